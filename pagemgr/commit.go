@@ -88,9 +88,9 @@ func (tx *Tx) appendToLog() error {
 		log.used = nextSector(log.used)
 	}
 	sum := r.seal(b, log.salt)
-	// A sync that has failed meanwhile was too early to disown this record.
+	// A sync that has failed meanwhile was too early to erase this record.
 	if err := cmp.Or(m.disk.write(b, log.tail()), m.disk.brokenErr()); err != nil {
-		m.disown(tx.base.log)
+		m.eraseTail(tx.base.log)
 		return err
 	}
 	log.used, log.lastSum, log.proven = log.used+len(b), sum, r.proven
@@ -99,9 +99,9 @@ func (tx *Tx) appendToLog() error {
 	return nil
 }
 
-// disown tries to erase the record after the log's tail, whose commit has been
+// eraseTail tries to erase the record after the log's tail, whose commit has been
 // reported as failed, so that the next Open does not find it in the page cache.
-func (m *Manager) disown(log logState) {
+func (m *Manager) eraseTail(log logState) {
 	_ = m.disk.writeZeros(log.tail(), int64(min(nextSector(log.used)+8, log.size())-log.used))
 }
 

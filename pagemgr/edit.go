@@ -107,6 +107,9 @@ func copyBytes(words *page) int {
 
 // ownLeaf returns a leaf that the transaction may change, or nil on failure.
 func (tx *Tx) ownLeaf(a Array, leaf uint64) *node {
+	if tx.scratch == nil { // it has ended, and is the writer no more
+		return nil
+	}
 	link := tx.ownPath(a, leaf)
 	if link == nil {
 		return nil

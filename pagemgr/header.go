@@ -78,6 +78,17 @@ func (h *header) encode() *page {
 	return p
 }
 
+// withProof returns a header that says that the commits up to seq are synced.
+// A bad record among those is then damage, and not a torn tail.
+func withProof(p *page, seq Seq) (*page, error) {
+	h, err := decodeHeader(p, 0)
+	if err != nil {
+		return nil, err
+	}
+	h.log.proven = seq
+	return h.encode(), nil
+}
+
 func sealHeader(p *page) {
 	binary.LittleEndian.PutUint32(p[tailAt-4:], tailSum(p))
 	binary.LittleEndian.PutUint32(p[tailAt:], tailSum(p))

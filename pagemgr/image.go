@@ -145,12 +145,10 @@ func (v *View) eachUnused(end PageNo, fn func(Run)) {
 // Copy writes the image to w as a store file. Unused pages are written as zeros.
 func (im *Image) Copy(ctx context.Context, w io.Writer) error {
 	v := im.View()
-	h, err := decodeHeader(im.header, 0)
+	header, err := withProof(im.header, v.state.seq)
 	if err != nil {
 		return err
 	}
-	h.log.proven = v.state.seq // in the copy, a bad record is damage and not a torn tail
-	header := h.encode()
 	if _, err := w.Write(slices.Repeat(header[:], headerPages)); err != nil {
 		return err
 	}

@@ -1,7 +1,6 @@
 package pagemgr
 
 import (
-	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
@@ -27,7 +26,7 @@ type Manager struct {
 	epochs          atomic.Uint64
 	directoriesRead atomic.Uint64
 
-	writer  chan struct{} // full while a Tx is open
+	idle    chan *writer // empty while a Tx is open
 	closing chan struct{}
 	closed  atomic.Bool
 
@@ -60,38 +59,6 @@ func (m *Manager) WriteErr() error {
 		return fmt.Errorf("the store is %w", fault.ErrReadOnly)
 	}
 	return m.disk.brokenErr()
-}
-
-// Close makes every commit durable, empties the log, and gives up the file. It
-// waits for a commit that is under way, but not for open transactions or pins:
-// those fail from now on, and the mapping lasts until they end.
-func (m *Manager) Close() error {
-	if m.closed.Swap(true) {
-		return fault.ErrClosed
-	}
-	close(m.closing)
-	m.committing.Lock()
-	defer m.committing.Unlock()
-
-	var err error
-	if m.durableSeq() < m.head.Load().seq {
-		err = m.syncNow()
-	}
-	if !m.readOnly && m.disk.brokenErr() == nil && m.head.Load().log.used > 0 {
-		tx := m.newTx()
-		tx.releaseRetired()
-		// Without room for the checkpoint, the log still holds every commit.
-		if err = tx.checkpoint(); errors.Is(err, fault.ErrNoSpace) {
-			err = nil
-		}
-		tx.discard()
-	}
-	err = errors.Join(err, m.disk.close())
-	m.mu.Lock()
-	m.visible.Store(nil)
-	m.mu.Unlock()
-	m.unmapIfIdle()
-	return err
 }
 
 // Usage is how a store's pages are spent, and who reads it.

@@ -61,8 +61,9 @@ func newManager(file vfs.File, c setup.Config) *Manager {
 	m := &Manager{
 		disk:   &disk{file: file, log: c.Logger, noMap: c.NoMmap},
 		limits: c.Limits, readOnly: c.ReadOnly, noSync: c.NoSync,
-		writer: make(chan struct{}, 1), closing: make(chan struct{}),
+		idle: make(chan *writer, 1), closing: make(chan struct{}),
 	}
+	m.idle <- &writer{m}
 	m.synced.L = &m.mu
 	m.space.disk, m.space.growBy, m.space.maxPages = m.disk, PageNo((c.GrowBy+PageSize-1)/PageSize), maxPages
 	if c.MaxBytes > 0 {

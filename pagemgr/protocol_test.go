@@ -276,3 +276,36 @@ func TestOverlappingWritesAreDamage(t *testing.T) {
 		tx.Write(run.First.Offset()+50, make([]byte, 100), 0)
 	}).Commit(), "handed out twice")
 }
+
+func TestCloseBesideATransactionLeavesTheListsAlone(t *testing.T) {
+	disk, m, run := newStore(t)
+	tx := begin(m, nil)
+	disk.SetHook(func(c simdisk.Call) error {
+		if c.Op == simdisk.Write {
+			require.Less(t, c.Offset, int64(run.First.Offset()), "only the headers are written")
+			_, _ = tx.Alloc(1)
+		}
+		return nil
+	})
+	require.NoError(t, m.Close())
+	require.ErrorIs(t, tx.Commit(), fault.ErrClosed)
+	disk.SetHook(nil)
+
+	damaged := disk.Clone()
+	m = must(openOn(disk, setup.Config{}))
+	require.EqualValues(t, 1, commits(m))
+	require.NoError(t, check(m, run))
+
+	damaged.Damage(headerPages*PageSize+recordHeaderSize, []byte{0xff})
+	_, err := openOn(damaged, setup.Config{})
+	require.ErrorIs(t, err, fault.ErrCorrupt, "Close has proven the last commit synced")
+}
+
+func TestAnEndedTransactionChangesNothing(t *testing.T) {
+	_, m, _ := newStore(t)
+	tx := begin(m, func(tx *Tx) { tx.Set(words, 0, 1) })
+	require.NoError(t, tx.Commit())
+	tx.Set(words, 0, 2)
+	require.ErrorIs(t, tx.Err(), fault.ErrTxDone)
+	require.EqualValues(t, 1, read(m, func(v *View) uint64 { return v.Get(words, 0) }))
+}

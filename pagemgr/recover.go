@@ -42,8 +42,8 @@ func (m *Manager) recoverFrom(h *header, onLoss func(error)) (leftover int, err 
 	h.m = m
 	m.advance(h.state, true)
 	m.visible.Store(m.durable)
-	tx := m.newTx()
-	defer tx.discard()
+	tx := m.tryWriter().newTx()
+	defer tx.end()
 	tx.current.seq, tx.unlogged, tx.replaying = h.seq, true, true
 	budget := maxVerifyBytes
 	for i, r := range records {

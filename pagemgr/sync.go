@@ -46,7 +46,7 @@ func (m *Manager) syncNow() error {
 // go meanwhile.
 func (m *Manager) sync() {
 	m.syncing = true
-	if len(m.writer) > 0 {
+	if len(m.idle) == 0 {
 		// The next writer has been woken onto this processor, and would otherwise
 		// wait behind the system call until another came to fetch it.
 		m.mu.Unlock()
@@ -62,7 +62,7 @@ func (m *Manager) sync() {
 		err = fmt.Errorf("sync: %w", err)
 		m.disk.breakWith(err)
 		if !m.noSync {
-			m.disown(durable.log)
+			m.eraseTail(durable.log)
 		}
 	}
 

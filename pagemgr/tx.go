@@ -14,7 +14,7 @@ import (
 type Tx struct {
 	View
 	*scratch
-	m       *Manager
+	*writer
 	current state
 	base    *snapshot
 	pin     Pin // keeps the mappings alive past Close
@@ -44,15 +44,16 @@ func (m *Manager) Begin(ctx context.Context) (*Tx, error) {
 	if err := m.WriteErr(); err != nil {
 		return nil, err
 	}
-	if err := m.lockWriter(ctx); err != nil {
+	w, err := m.awaitWriter(ctx)
+	if err != nil {
 		return nil, err
 	}
 	pin, err := m.Pin()
 	if err != nil {
-		m.unlockWriter()
+		w.release()
 		return nil, err
 	}
-	tx := m.newTx()
+	tx := w.newTx()
 	tx.pin = pin
 	tx.releaseRetired()
 	if err := tx.Fail(m.WriteErr()); err != nil {
@@ -62,27 +63,10 @@ func (m *Manager) Begin(ctx context.Context) (*Tx, error) {
 	return tx, nil
 }
 
-func (m *Manager) lockWriter(ctx context.Context) error {
-	select {
-	case m.writer <- struct{}{}:
-		return nil
-	default:
-	}
-	select {
-	case m.writer <- struct{}{}:
-		return nil
-	case <-m.closing:
-		return fault.ErrClosed
-	case <-ctx.Done():
-		return context.Cause(ctx)
-	}
-}
-
-func (m *Manager) unlockWriter() { <-m.writer }
-
 // newTx starts on the newest state, which need not be durable yet.
-func (m *Manager) newTx() *Tx {
-	tx := &Tx{m: m, scratch: scratches.Get().(*scratch), owner: claims.NewOwner()}
+func (w *writer) newTx() *Tx {
+	m := w.m
+	tx := &Tx{writer: w, scratch: scratches.Get().(*scratch), owner: claims.NewOwner()}
 	m.mu.Lock()
 	tx.base = m.head.Load()
 	tx.horizon = min(m.oldest().seq, m.durable.seq, m.durable.log.proven+1+Seq(m.limits.FalseProof))
@@ -118,15 +102,8 @@ func (tx *Tx) Rollback() error {
 	return tx.m.await(tx.base.seq)
 }
 
-// end lets the next transaction start.
+// end gives up all that the transaction took, and lets the next one start.
 func (tx *Tx) end() {
-	tx.discard()
-	tx.pin.Release()
-	tx.m.unlockWriter()
-}
-
-// discard gives up what newTx and the transaction's work took.
-func (tx *Tx) discard() {
 	if tx.allocated {
 		tx.m.space.dropClaims(tx.owner)
 	}
@@ -135,6 +112,10 @@ func (tx *Tx) discard() {
 	scratches.Put(tx.scratch)
 	tx.scratch, tx.pending = nil, nil
 	tx.err = fault.ErrTxDone
+	if tx.pin != (Pin{}) {
+		tx.pin.Release()
+	}
+	tx.release()
 }
 
 // savepoint is a state that a transaction can return to.

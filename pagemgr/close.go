@@ -1,0 +1,53 @@
+package pagemgr
+
+import (
+	"errors"
+
+	"github.com/gojdbm/gojdbm/internal/fault"
+)
+
+// Close makes every commit durable, and gives up the file. It waits for a commit
+// that is under way, but not for open transactions or pins: those fail from now
+// on, and the mapping lasts until they end.
+func (m *Manager) Close() error {
+	if m.closed.Swap(true) {
+		return fault.ErrClosed
+	}
+	close(m.closing)
+	m.committing.Lock()
+	defer m.committing.Unlock()
+
+	var err error
+	if m.durableSeq() < m.head.Load().seq {
+		err = m.syncNow()
+	}
+	if !m.readOnly && m.disk.brokenErr() == nil && m.head.Load().log.used > 0 {
+		err = m.settleLog()
+	}
+	err = errors.Join(err, m.disk.close())
+	m.mu.Lock()
+	m.visible.Store(nil)
+	m.mu.Unlock()
+	m.unmapIfIdle()
+	return err
+}
+
+// settleLog empties the log by a checkpoint. Beside an open transaction, or
+// without room for one, the log keeps its commits, and the headers say that they
+// are synced: so the next Open cannot take damage to the last for a torn tail.
+func (m *Manager) settleLog() error {
+	if w := m.tryWriter(); w != nil {
+		tx := w.newTx()
+		defer tx.end()
+		tx.releaseRetired()
+		if err := tx.checkpoint(); !errors.Is(err, fault.ErrNoSpace) || m.disk.brokenErr() != nil {
+			return err
+		}
+	}
+	head := m.head.Load()
+	p, err := withProof(m.header, head.seq)
+	if err != nil {
+		return err
+	}
+	return m.writeHeaders(p, head.log.spare())
+}
