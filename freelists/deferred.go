@@ -3,7 +3,7 @@ package freelists
 import (
 	"iter"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 

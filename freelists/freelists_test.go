@@ -9,11 +9,11 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/gojdbm/gojdbm/internal/audit"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/seeded"
-	"github.com/gojdbm/gojdbm/internal/setup"
-	"github.com/gojdbm/gojdbm/internal/vfs"
+	"github.com/gojdbm/gojdbm/internal/base/audit"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/base/vfs"
+	"github.com/gojdbm/gojdbm/internal/testkit/seeded"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 
@@ -92,8 +92,8 @@ func TestVersions(t *testing.T) {
 		for n := range uint64(3) {
 			_, since := Versions(v)
 			AddCommit(tx, Commit{Number: n, Since: since})
-			require.True(t, Keep(tx, Version{7, parts.Stamp{A: n, B: n}}, since))
-			require.False(t, Keep(tx, Version{7, parts.Stamp{A: 9, B: 9}}, since), "only a commit's first change is kept")
+			require.True(t, Keep(tx, Version{7, record.Stamp{A: n, B: n}}, since))
+			require.False(t, Keep(tx, Version{7, record.Stamp{A: 9, B: 9}}, since), "only a commit's first change is kept")
 		}
 		second := CommitAt(v, FindCommit(v, func(c Commit) bool { return c.Number >= 1 }))
 		expired, ok := Expire(tx, second.Since)
@@ -104,7 +104,7 @@ func TestVersions(t *testing.T) {
 
 		entry, changed := Earlier(v, 7, second.Since)
 		require.True(t, changed)
-		require.Equal(t, parts.Stamp{A: 1, B: 1}, entry)
+		require.Equal(t, record.Stamp{A: 1, B: 1}, entry)
 		_, changed = Earlier(v, 8, second.Since)
 		require.False(t, changed)
 	})

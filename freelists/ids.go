@@ -3,7 +3,7 @@ package freelists
 import (
 	"math/bits"
 
-	"github.com/gojdbm/gojdbm/internal/audit"
+	"github.com/gojdbm/gojdbm/internal/base/audit"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 

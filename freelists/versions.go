@@ -1,8 +1,8 @@
 package freelists
 
 import (
-	"github.com/gojdbm/gojdbm/internal/fault"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 
@@ -12,7 +12,7 @@ type Position pagemgr.Index
 // Version is what a slot held before a change.
 type Version struct {
 	Slot  Slot
-	Entry parts.Stamp
+	Entry record.Stamp
 }
 
 // Each slot's versions are chained from its newest back. A link is a Position
@@ -54,18 +54,18 @@ func VersionAt(v *pagemgr.View, p Position) Version {
 		return Version{}
 	}
 	a, b := v.Pair(versions.Array, pagemgr.Index(p+2)&^1)
-	return Version{Slot(slot - 1), parts.Stamp{A: a, B: b}}
+	return Version{Slot(slot - 1), record.Stamp{A: a, B: b}}
 }
 
 // Rewrite replaces the entry of the version at a position.
-func Rewrite(tx *pagemgr.Tx, p Position, entry parts.Stamp) {
+func Rewrite(tx *pagemgr.Tx, p Position, entry record.Stamp) {
 	tx.Set(versions.Array, pagemgr.Index(p+2), entry.A, entry.B)
 }
 
 // Earlier returns what a slot held when the queue ended at since, if it has
 // changed. That costs one step for each change to the slot. It confirms each link,
 // since a wrong one would lead to a version whose checksum is right.
-func Earlier(v *pagemgr.View, s Slot, since Position) (entry parts.Stamp, changed bool) {
+func Earlier(v *pagemgr.View, s Slot, since Position) (entry record.Stamp, changed bool) {
 	var found uint64
 	v.Confirm(newestLinks, pagemgr.Index(s))
 	for link := v.Get(newestLinks, pagemgr.Index(s)); link > uint64(since); link = v.Get(versions.Array, pagemgr.Index(link)) {

@@ -3,7 +3,7 @@ package pagemgr
 import (
 	"errors"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // Close makes every commit durable, and gives up the file. It waits for a commit

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // Commit makes the transaction's changes the store's, and ends it. It returns

@@ -1,6 +1,6 @@
 package pagemgr
 
-import "github.com/gojdbm/gojdbm/internal/claims"
+import "github.com/gojdbm/gojdbm/internal/base/claims"
 
 // Context fills pages beside the running transaction, on its own snapshot. Its
 // pages stay unused on disk until a transaction adopts them.

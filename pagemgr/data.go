@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/gojdbm/gojdbm/internal/crc"
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/crc"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // writeBuffer holds a transaction's data until it commits or has too much, so

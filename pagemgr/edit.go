@@ -3,7 +3,7 @@ package pagemgr
 import (
 	"slices"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // What the heap holds for each kind of changed thing, for the limits below.

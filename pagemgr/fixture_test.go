@@ -6,9 +6,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/audit"
-	"github.com/gojdbm/gojdbm/internal/setup"
-	"github.com/gojdbm/gojdbm/internal/simdisk"
+	"github.com/gojdbm/gojdbm/internal/base/audit"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
 )
 
 var (

@@ -3,7 +3,7 @@ package pagemgr
 import (
 	"math/bits"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // FREE is a bitmap, a set bit for each unused page, under a binary tree whose

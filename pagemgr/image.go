@@ -6,8 +6,8 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/gojdbm/gojdbm/internal/audit"
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/audit"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // Image is a pinned state together with the parts of the file that are written

@@ -3,8 +3,8 @@ package pagemgr
 import (
 	"slices"
 
-	"github.com/gojdbm/gojdbm/internal/crc"
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/crc"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // writeLists writes every dirty node to a fresh page, and retires the pages

@@ -6,8 +6,8 @@ import (
 	"math/bits"
 	"slices"
 
-	"github.com/gojdbm/gojdbm/internal/crc"
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/crc"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // logState is where the log is and how far it is filled.
@@ -37,7 +37,7 @@ func nextSector(at int) int { return (at + 511) &^ 511 }
 //
 // The CRC covers all that follows it. The salt tells this log's records from
 // older ones in the same place, and the last CRC chains each to the one before.
-// docs/format.md describes the body.
+// docs/internals/format.md describes the body.
 const recordHeaderSize = 48
 
 // dropFlag, added to an array's number, says that a leaf became all zeros.

@@ -6,8 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
-	"github.com/gojdbm/gojdbm/internal/setup"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
 )
 
 // Manager is an open store file.

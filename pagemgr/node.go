@@ -6,8 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/gojdbm/gojdbm/internal/crc"
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/crc"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 const (

@@ -10,9 +10,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
-	"github.com/gojdbm/gojdbm/internal/setup"
-	"github.com/gojdbm/gojdbm/internal/simdisk"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
 )
 
 // Each test here is one trap of the commit protocol. Package recman sweeps them all together.
@@ -190,7 +190,7 @@ func TestEitherHeaderIsEnough(t *testing.T) {
 		require.ErrorContains(t, check(must(openOn(hurt, setup.Config{ReadOnly: true})), run), "(header)")
 		m := must(openOn(hurt, setup.Config{}))
 		require.EqualValues(t, 3, commits(m))
-		require.NoError(t, check(m, run), "a writer mends it")
+		require.NoError(t, check(m, run), "a writer repairs it")
 	}
 }
 

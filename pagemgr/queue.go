@@ -1,6 +1,6 @@
 package pagemgr
 
-import "github.com/gojdbm/gojdbm/internal/fault"
+import "github.com/gojdbm/gojdbm/internal/base/fault"
 
 // Queue is an Array used first in, first out. It gives its pages back as they
 // are consumed. An entry's width is a power of two, and its position stays the

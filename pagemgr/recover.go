@@ -3,8 +3,8 @@ package pagemgr
 import (
 	"slices"
 
-	"github.com/gojdbm/gojdbm/internal/crc"
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/crc"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // recoverFrom replays the log over a checkpoint, in memory, and makes the result

@@ -3,7 +3,7 @@ package pagemgr
 import (
 	"slices"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // retired holds the pages that checkpoints have replaced, until they pass the

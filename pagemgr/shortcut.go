@@ -4,7 +4,7 @@ import (
 	"math"
 	"sync/atomic"
 
-	"github.com/gojdbm/gojdbm/internal/vfs"
+	"github.com/gojdbm/gojdbm/internal/base/vfs"
 )
 
 // shortcuts lead from a leaf's number straight to its page. A walk down the tree

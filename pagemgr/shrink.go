@@ -5,7 +5,7 @@ import (
 	"runtime"
 	"time"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // Checkpoint makes Commit write a checkpoint, and sync, whatever the log holds.
@@ -40,9 +40,9 @@ func (tx *Tx) Vacate(limit PageNo, most int) (more bool) {
 
 // Shrink ends the store at its last page in use, and cuts the file there,
 // but for the room that deletes need on a full disk. It waits for older readers,
-// for patience at most. If one stays, the cut is left out on Windows, and
+// until the timeout. If one stays, the cut is left out on Windows, and
 // anywhere if an Image is open.
-func (m *Manager) Shrink(ctx context.Context, patience time.Duration) error {
+func (m *Manager) Shrink(ctx context.Context, timeout time.Duration) error {
 	m.shrinking.Lock()
 	defer m.shrinking.Unlock()
 	// Windows cannot cut a mapped file. Readers that start after the commit
@@ -58,7 +58,7 @@ func (m *Manager) Shrink(ctx context.Context, patience time.Duration) error {
 	if err := tx.Commit(); err != nil {
 		return err
 	}
-	switch ended, err := m.outwait(ctx, tx.Seq(), patience); {
+	switch ended, err := m.awaitReaders(ctx, tx.Seq(), timeout); {
 	case ended:
 		m.disk.unmap()
 	case err != nil || runtime.GOOS == "windows" || m.images.Load() > 0:
@@ -74,14 +74,14 @@ func (m *Manager) Shrink(ctx context.Context, patience time.Duration) error {
 	return nil
 }
 
-// Outwait waits, for patience at most, until no reader is older than the newest
+// Outwait waits, until the timeout, until no reader is older than the newest
 // commit, and reports whether that came about.
-func (m *Manager) Outwait(ctx context.Context, patience time.Duration) (bool, error) {
-	return m.outwait(ctx, m.head.Load().seq, patience)
+func (m *Manager) Outwait(ctx context.Context, timeout time.Duration) (bool, error) {
+	return m.awaitReaders(ctx, m.head.Load().seq, timeout)
 }
 
-func (m *Manager) outwait(ctx context.Context, seq Seq, patience time.Duration) (bool, error) {
-	for deadline := time.Now().Add(patience); ; {
+func (m *Manager) awaitReaders(ctx context.Context, seq Seq, timeout time.Duration) (bool, error) {
+	for deadline := time.Now().Add(timeout); ; {
 		m.mu.Lock()
 		ended := m.oldest().seq >= seq
 		m.mu.Unlock()

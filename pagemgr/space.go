@@ -6,8 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/gojdbm/gojdbm/internal/claims"
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/claims"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // space is what all allocators share: the length of the file, and the pages

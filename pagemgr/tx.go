@@ -5,8 +5,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/gojdbm/gojdbm/internal/claims"
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/claims"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // Tx is the one transaction that changes the store. It reads its own changes.

@@ -3,7 +3,7 @@ package pagemgr
 import (
 	"cmp"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // state is the whole store at one Seq. Copying it takes a snapshot.

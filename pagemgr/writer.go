@@ -3,7 +3,7 @@ package pagemgr
 import (
 	"context"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // writer is the right to change the lists. A Manager has exactly one, which

@@ -2,19 +2,18 @@ package recman
 
 import (
 	"context"
-	"fmt"
 	"io"
 
-	"github.com/gojdbm/gojdbm/internal/audit"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/audit"
+	"github.com/gojdbm/gojdbm/internal/structure"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/pagemgr"
 	"github.com/gojdbm/gojdbm/translation"
 )
 
 // Check reads the whole of the latest commit while other work goes on. It
 // verifies every checksum, and that every page and slot has exactly one owner.
-// Maps, tables and caches are checked as structures too, if the program has
-// imported their packages.
+// Maps, tables and caches are checked as structures too.
 //
 // The error lists all that was found, a line each, and matches ErrCorrupt.
 func (db *DB) Check(ctx context.Context) error {
@@ -22,7 +21,9 @@ func (db *DB) Check(ctx context.Context) error {
 		report := auditImage(ctx, im, func(*audit.Report) {})
 		tx.auditNames(report)
 		if report.Whole() {
-			tx.auditStructures(ctx, report.Problem, func(e entry) { report.Problemf("%v belongs to no map, table or cache", e) })
+			structure.Check(ctx, rawTx{tx}, report.Problem, func(e raw.Entry) {
+				report.Problemf("record %d belongs to no map, table or cache", e.ID)
+			})
 		}
 		return report.Finish()
 	}))
@@ -50,8 +51,8 @@ func (db *DB) withImage(fn func(*pagemgr.Image, *Tx) error) error {
 		return err
 	}
 	defer im.Release()
-	source := &pinned{snapshot: snapshot{translation.NewReader(im.View())}}
-	err = fn(im, &Tx{db: db, source: source, commit: source.table.Commit().Number, managed: true})
+	tx := &Tx{managed: true}
+	err = fn(im, tx.attach(db, &readTx{snapshot: snapshot{translation.NewReader(im.View())}}, nil))
 	if db.pages.Closed() {
 		return ErrClosed // what was read since may be another opener's
 	}
@@ -73,37 +74,4 @@ func (tx *Tx) auditNames(report *audit.Report) {
 		report.Problem(err)
 		return !report.Stopped()
 	})
-}
-
-// auditStructures checks each map, table and cache. If it could check them all,
-// it calls orphan for each inner record or row that none of them owns.
-func (tx *Tx) auditStructures(ctx context.Context, problem func(error), orphan func(entry)) {
-	owned := map[parts.ID]uint64{} // a bit for each id
-	own := func(id parts.ID) {
-		if owned[id/64]&(1<<(id%64)) != 0 {
-			problem(fmt.Errorf("%w: record %d has two owners", ErrCorrupt, id))
-		}
-		owned[id/64] |= 1 << (id % 64)
-	}
-	complete, inner := true, false
-	for e, err := range tx.entries(true) {
-		if err != nil || ctx.Err() != nil {
-			problem(err)
-			return
-		}
-		inner = inner || e.Kind >= parts.Row
-		if check := parts.Checkers[e.Kind]; check != nil {
-			check(ctx, tx, e.ID, own, problem)
-		} else if e.Kind.IsHead() {
-			complete = false
-		}
-	}
-	if !complete || !inner {
-		return
-	}
-	for e, err := range tx.entries(true) {
-		if err == nil && ctx.Err() == nil && (e.Kind == parts.Node || e.Kind == parts.Row) && owned[e.ID/64]&(1<<(e.ID%64)) == 0 {
-			orphan(e)
-		}
-	}
 }

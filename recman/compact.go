@@ -35,7 +35,7 @@ func (db *DB) CompactWithProgress(ctx context.Context, report func(Progress)) er
 	if report == nil {
 		report = func(Progress) {}
 	}
-	c := compaction{db: db, ctx: ctx, report: report, patience: time.Second}
+	c := compaction{db: db, ctx: ctx, report: report, readerWait: time.Second}
 	err := c.run()
 	if err == nil {
 		db.log.Info("compacted", "passes", c.Pass, "movedBytes", c.MovedBytes)
@@ -45,10 +45,10 @@ func (db *DB) CompactWithProgress(ctx context.Context, report func(Progress)) er
 
 type compaction struct {
 	Progress
-	db       *DB
-	ctx      context.Context
-	report   func(Progress)
-	patience time.Duration // with readers; spent once
+	db         *DB
+	ctx        context.Context
+	report     func(Progress)
+	readerWait time.Duration // for old readers to end; spent once
 }
 
 const (
@@ -63,7 +63,7 @@ func (c *compaction) run() error {
 	if err := c.release(); err != nil {
 		return err
 	}
-	if err := c.sweep(func(x *exclusive, sw *translation.Sweep) error { return x.writer.Pack(sw) }); err != nil {
+	if err := c.sweep(func(x *writeTx, sw *translation.Sweep) error { return x.writer.Pack(sw) }); err != nil {
 		return err
 	}
 	for moved := true; moved && c.Pass < maxPasses; {
@@ -76,7 +76,7 @@ func (c *compaction) run() error {
 	if err := c.release(); err != nil {
 		return err
 	}
-	return c.db.pages.Shrink(c.ctx, c.patience)
+	return c.db.pages.Shrink(c.ctx, c.readerWait)
 }
 
 // pass moves down the list pages, the log and the values that are in the way.
@@ -98,7 +98,7 @@ func (c *compaction) pass() error {
 		return err
 	}
 	before := c.MovedBytes
-	err = c.sweep(func(x *exclusive, sw *translation.Sweep) error {
+	err = c.sweep(func(x *writeTx, sw *translation.Sweep) error {
 		err := x.writer.Move(sw, mover)
 		c.Done, c.MovedBytes = min(sw.Records, c.Total), before+sw.Bytes
 		return err
@@ -107,7 +107,7 @@ func (c *compaction) pass() error {
 		err = c.release()
 	}
 	for steps, more := uint64(mover.Limit)/stepSize+1, true; err == nil && more && steps > 0; steps-- {
-		err = c.step(func(x *exclusive) error {
+		err = c.step(func(x *writeTx) error {
 			more = x.pages.Vacate(mover.Limit, stepSize)
 			return nil
 		})
@@ -115,9 +115,9 @@ func (c *compaction) pass() error {
 	return err
 }
 
-func (c *compaction) sweep(advance func(*exclusive, *translation.Sweep) error) error {
+func (c *compaction) sweep(advance func(*writeTx, *translation.Sweep) error) error {
 	for sw := new(translation.Sweep); !sw.Done; {
-		if err := c.step(func(x *exclusive) error { return advance(x, sw) }); err != nil {
+		if err := c.step(func(x *writeTx) error { return advance(x, sw) }); err != nil {
 			return err
 		}
 		if c.Pass > 0 {
@@ -129,9 +129,9 @@ func (c *compaction) sweep(advance func(*exclusive, *translation.Sweep) error) e
 
 // release makes usable all that has been freed, and all history that is too old.
 func (c *compaction) release() error {
-	err := c.repeat(func(x *exclusive, size int) bool { return x.writer.Expire(size) >= size })
+	err := c.repeat(func(x *writeTx, size int) bool { return x.writer.Expire(size) >= size })
 	if err == nil {
-		err = c.step(func(x *exclusive) error {
+		err = c.step(func(x *writeTx) error {
 			x.pages.Checkpoint()
 			return nil
 		})
@@ -139,22 +139,22 @@ func (c *compaction) release() error {
 	if err != nil {
 		return err
 	}
-	ended, err := c.db.pages.Outwait(c.ctx, c.patience)
+	ended, err := c.db.pages.Outwait(c.ctx, c.readerWait)
 	if err != nil {
 		return err
 	}
-	if !ended && c.patience > 0 {
-		c.patience = 0
+	if !ended && c.readerWait > 0 {
+		c.readerWait = 0
 		c.db.log.Warn("an open transaction keeps Compact from winning all the space")
 	}
-	return c.repeat(func(x *exclusive, size int) bool { return x.writer.Heap.Release(size) == size || x.pages.CanRelease() })
+	return c.repeat(func(x *writeTx, size int) bool { return x.writer.Heap.Release(size) == size || x.pages.CanRelease() })
 }
 
 // repeat runs steps for as long as they report more to do. On a full disk it
 // tries smaller ones.
-func (c *compaction) repeat(work func(x *exclusive, size int) (more bool)) error {
+func (c *compaction) repeat(work func(x *writeTx, size int) (more bool)) error {
 	for size, more := stepSize, true; more; {
-		err := c.step(func(x *exclusive) error {
+		err := c.step(func(x *writeTx) error {
 			more = work(x, size)
 			return nil
 		})
@@ -168,11 +168,11 @@ func (c *compaction) repeat(work func(x *exclusive, size int) (more bool)) error
 }
 
 // step commits work that changes no record, and so takes no commit number.
-func (c *compaction) step(work func(*exclusive) error) error {
+func (c *compaction) step(work func(*writeTx) error) error {
 	if err := c.ctx.Err(); err != nil {
 		return err
 	}
-	x, err := c.db.attach(c.ctx)
+	x, err := c.db.takeTurn(c.ctx)
 	if err != nil {
 		return err
 	}

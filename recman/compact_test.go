@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/simdisk"
+	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
 )
 
 // thinned stores count values of the given sizes, deletes nine in ten at random,

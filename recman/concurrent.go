@@ -18,73 +18,63 @@ const optimisticTries = 3
 // three conflicts fn runs as in Write, where it cannot lose. If ctx ends before
 // the commit, nothing changes.
 func (db *DB) WriteConcurrent(ctx context.Context, fn func(*Tx) error) error {
-	run := func(tx *Tx) error {
-		if err := fn(tx); err != nil {
-			return err
-		}
-		return db.failed("commit", ctx.Err())
-	}
 	for try := 0; ctx.Err() == nil; try++ {
 		if try == optimisticTries {
-			tx, err := db.beginWrite(ctx)
-			if err != nil {
-				return err
-			}
-			return tx.run(run)
+			return db.WriteContext(ctx, fn)
 		}
-		d, err := db.beginDraft(ctx)
+		o, err := db.beginOptimisticTx(ctx)
 		if err != nil {
 			return db.failed("begin", err)
 		}
-		tx := &Tx{db: db, source: d, sink: d, commit: d.table.Commit().Number}
-		if err := tx.run(run); !d.lost {
+		tx := new(Tx).attach(db, o, o)
+		if err := tx.run(unlessCancelled(ctx, fn)); !o.lost {
 			return err
 		}
 	}
 	return db.failed("begin", ctx.Err())
 }
 
-// commit checks that all the draft read still holds, and then makes its changes
-// in an exclusive transaction. One that changed nothing is right as of its snapshot.
-func (d *draft) commit() error {
-	if len(d.order) == 0 {
+// commit checks that all the transaction read still holds, and then makes its changes
+// in a writeTx. One that changed nothing is right as of its snapshot.
+func (o *optimisticTx) commit() error {
+	if len(o.order) == 0 {
 		return nil
 	}
-	if err := d.pages.Sync(); err != nil {
+	if err := o.pages.Sync(); err != nil {
 		return err
 	}
-	x, err := d.db.beginExclusive(d.ctx)
+	x, err := o.db.beginWriteTx(o.ctx)
 	if err != nil {
 		return err
 	}
 	defer x.end()
-	if err := d.validate(x); err != nil {
-		d.lost = errors.Is(err, ErrConflict)
+	if err := o.validate(x); err != nil {
+		o.lost = errors.Is(err, ErrConflict)
 		return err
 	}
-	for _, id := range d.order {
-		if addr := d.changes[id].addr; !addr.IsZero() {
+	for _, id := range o.order {
+		if addr := o.changes[id].addr; !addr.IsZero() {
 			if err := x.writer.Heap.Adopt(addr); err != nil {
 				return err
 			}
 		}
 	}
-	for _, id := range d.order {
-		if err := d.changes[id].apply(x, id); err != nil {
-			return d.db.noteSpace(err)
+	for _, id := range o.order {
+		if err := o.changes[id].replay(x, id); err != nil {
+			return o.db.noteSpace(err)
 		}
 	}
 	return x.commit()
 }
 
-func (d *draft) validate(x *exclusive) error {
-	if x.table.Commit().Number == d.table.Commit().Number {
+func (o *optimisticTx) validate(x *writeTx) error {
+	if x.table.Commit().Number == o.table.Commit().Number {
 		return nil
 	}
-	if d.listedAll || d.listed && x.table.Churn() != d.table.Churn() {
+	if o.listedAll || o.listed && x.table.Churn() != o.table.Churn() {
 		return ErrConflict
 	}
-	for id, seen := range d.reads {
+	for id, seen := range o.reads {
 		now, err := x.lookup(id)
 		if err != nil && !errors.Is(err, ErrNotFound) {
 			return err
@@ -93,7 +83,7 @@ func (d *draft) validate(x *exclusive) error {
 			return ErrConflict
 		}
 	}
-	for id, c := range d.changes {
+	for id, c := range o.changes {
 		if c.origin == existing {
 			continue
 		}

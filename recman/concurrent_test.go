@@ -16,8 +16,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/setup"
-	"github.com/gojdbm/gojdbm/internal/simdisk"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
 )
 
 // either commits by Write or by WriteConcurrent.
@@ -156,23 +156,23 @@ func TestAnAbandonedContextReturnsItsSpace(t *testing.T) {
 	require.Equal(t, ID(1), must(db.InsertBytes(make([]byte, 6<<20))))
 }
 
-func TestABigDraftSpillsToItsOwnBlocks(t *testing.T) {
+func TestABigOptimisticTransactionSpillsToItsOwnBlocks(t *testing.T) {
 	db := newDB(t)
 	require.NoError(t, db.WriteConcurrent(background, func(tx *Tx) error {
 		for i := range 20_000 {
 			must(tx.InsertBytes(loaded(i)))
 		}
-		require.LessOrEqual(t, tx.sink.(*draft).held, maxDraftBytes)
+		require.LessOrEqual(t, tx.sink.(*optimisticTx).held, maxPendingBytes)
 		return errors.Join(tx.Delete(15_000), tx.UpdateBytes(16_000, nil))
 	}))
 	require.Equal(t, loaded(19_999), must(db.FetchBytes(20_000, nil)))
 	require.EqualValues(t, 19_999, must(db.Stats()).Records)
 }
 
-func TestADraftReusesTheSpaceOfWhatItReplaces(t *testing.T) {
+func TestAnOptimisticTransactionReusesTheSpaceOfWhatItReplaces(t *testing.T) {
 	db := newDB(t)
 	require.NoError(t, db.WriteConcurrent(background, func(tx *Tx) error {
-		must(tx.InsertBytes(make([]byte, maxDraftBytes))) // so that the rest goes to the file
+		must(tx.InsertBytes(make([]byte, maxPendingBytes))) // so that the rest goes to the file
 		for _, size := range []int{9000, 40_000, 200_000} {
 			id := must(tx.InsertBytes(nil))
 			rewrite := func(seed uint64) error { return tx.UpdateBytes(id, noise(seed, size)) }
@@ -328,4 +328,26 @@ func TestACommitBesideAFailedSyncDoesNotComeBack(t *testing.T) {
 	require.ErrorIs(t, db.Update(id, "new"), simdisk.ErrIO)
 	disk.SetHook(nil)
 	require.Equal(t, "old", must(Fetch[string](newSimDB(t, disk, nil), id)))
+}
+
+func TestWriteContextGivesUpWaiting(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		db := newMemoryDB(t, nil)
+		insert := func(tx *Tx) error { return errorOf(tx.Insert(1)) }
+		holder := must(db.BeginWrite())
+		ctx, cancel := context.WithTimeout(background, time.Second)
+		defer cancel()
+		require.ErrorIs(t, db.WriteContext(ctx, insert), context.DeadlineExceeded)
+		require.NoError(t, holder.Rollback())
+		require.ErrorIs(t, db.WriteContext(ctx, insert), context.DeadlineExceeded)
+
+		ctx, cancel = context.WithCancel(background)
+		require.ErrorIs(t, db.WriteContext(ctx, func(tx *Tx) error {
+			cancel()
+			return insert(tx)
+		}), context.Canceled)
+		require.Zero(t, must(db.Stats()).Records)
+		require.NoError(t, db.WriteContext(background, insert))
+		require.EqualValues(t, 1, must(db.Stats()).Records)
+	})
 }

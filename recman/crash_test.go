@@ -17,7 +17,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/simdisk"
+	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
 )
 
 var crashImages = flag.Int64("crash.images", 10_000, "how many images the power-cut sweep opens, at least")

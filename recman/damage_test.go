@@ -11,10 +11,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/audit"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/setup"
-	"github.com/gojdbm/gojdbm/internal/simdisk"
+	"github.com/gojdbm/gojdbm/internal/base/audit"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
 )
 
 const pageSize = 4096
@@ -47,7 +47,7 @@ func newSpecimen(t testing.TB, closed bool) specimen {
 func layoutOf(t testing.TB, data []byte) []audit.Use {
 	uses := make([]audit.Use, len(data)/pageSize)
 	db := must(openSim(simdisk.FromBytes(data), &Options{ReadOnly: true}, setup.Limits{}))
-	require.NoError(t, parts.Layout(background, db, func(first, count uint64, use audit.Use) {
+	require.NoError(t, raw.DBOf(db).Layout(background, func(first, count uint64, use audit.Use) {
 		for p := first; p < first+count; p++ {
 			uses[p] = use
 		}
@@ -200,7 +200,7 @@ func TestCheckReportsAllThatItFinds(t *testing.T) {
 	require.ErrorContains(t, err, "page 1 (header)")
 	require.ErrorIs(t, db.Backup(background, new(bytes.Buffer)), ErrCorrupt)
 
-	// Replacing or deleting what is damaged mends the store.
+	// Replacing or deleting what is damaged repairs the store.
 	require.NoError(t, errors.Join(db.Delete(ids[3]), db.Delete(ids[700]), db.UpdateBytes(ids[1999], nil), db.Close()))
 	newSimDB(t, disk, nil)
 }

@@ -9,16 +9,16 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/pagemgr"
-	"github.com/gojdbm/gojdbm/serializer"
 	"github.com/gojdbm/gojdbm/translation"
 )
 
 // DB is an open store. It is safe for any number of goroutines.
 type DB struct {
+	dbHandle
 	pages *pagemgr.Manager
-	codec serializer.Serializer
+	codec codec
 	age   time.Duration
 	now   func() time.Time
 	log   *slog.Logger
@@ -29,11 +29,11 @@ type DB struct {
 	compacting  chan struct{} // full while Compact runs
 
 	// shared is what maps, tables and caches keep for the length of the DB.
-	shared       atomic.Pointer[map[parts.Key]io.Closer] // replaced, never changed
-	sharing      sync.Mutex
-	closing      atomic.Bool
-	patience     context.Context // with which writers wait for their turn
-	losePatience context.CancelCauseFunc
+	shared      atomic.Pointer[map[raw.Key]io.Closer] // replaced, never changed
+	sharing     sync.Mutex
+	closing     atomic.Bool
+	open        context.Context // writers wait for their turn until this ends
+	stopWaiters context.CancelCauseFunc
 }
 
 // Close makes every commit durable and gives up the file. It commits nothing,
@@ -43,7 +43,7 @@ func (db *DB) Close() error {
 		return db.failed("close", ErrClosed)
 	}
 	// A cache may have something to save, but not behind a forgotten writer.
-	defer time.AfterFunc(time.Second, func() { db.losePatience(ErrClosed) }).Stop()
+	defer time.AfterFunc(time.Second, func() { db.stopWaiters(ErrClosed) }).Stop()
 	var errs []error
 	if shared := db.shared.Load(); shared != nil {
 		for _, state := range *shared {
@@ -64,22 +64,21 @@ func (db *DB) BeginView() (*Tx, error) {
 	}
 	v := &struct {
 		Tx
-		pinned
-	}{pinned: pinned{snapshot{translation.NewReader(pin.View())}, pin}}
-	v.db, v.source, v.commit = db, &v.pinned, v.table.Commit().Number
-	return &v.Tx, nil
+		readTx
+	}{readTx: readTx{snapshot{translation.NewReader(pin.View())}, pin}}
+	return v.attach(db, &v.readTx, nil), nil
 }
 
 // BeginWrite waits for the last writing transaction to end, and starts one.
 // Commit or Rollback must end it.
-func (db *DB) BeginWrite() (*Tx, error) { return db.beginWrite(db.patience) }
+func (db *DB) BeginWrite() (*Tx, error) { return db.beginWrite(db.open) }
 
 func (db *DB) beginWrite(ctx context.Context) (*Tx, error) {
-	x, err := db.beginExclusive(ctx)
+	x, err := db.beginWriteTx(ctx)
 	if err != nil {
 		return nil, db.failed("begin", err)
 	}
-	return &Tx{db: db, source: x, sink: x, commit: x.table.Commit().Number}, nil
+	return new(Tx).attach(db, x, x), nil
 }
 
 // View runs fn in a transaction that reads the latest commit.
@@ -100,4 +99,27 @@ func (db *DB) Write(fn func(*Tx) error) error {
 		return err
 	}
 	return tx.run(fn)
+}
+
+// WriteContext is Write that gives up waiting for its turn when ctx ends. If ctx
+// ends before the commit, nothing changes.
+func (db *DB) WriteContext(ctx context.Context, fn func(*Tx) error) error {
+	if err := ctx.Err(); err != nil {
+		return db.failed("begin", err)
+	}
+	tx, err := db.beginWrite(ctx)
+	if err != nil {
+		return err
+	}
+	return tx.run(unlessCancelled(ctx, fn))
+}
+
+// unlessCancelled returns fn, made to fail if ctx has ended when it returns.
+func unlessCancelled(ctx context.Context, fn func(*Tx) error) func(*Tx) error {
+	return func(tx *Tx) error {
+		if err := fn(tx); err != nil {
+			return err
+		}
+		return tx.db.failed("commit", ctx.Err())
+	}
 }

@@ -12,15 +12,15 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/setup"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
 )
 
 // direct returns what the shortest way gives for an id, once it has been fetched.
 func direct(tx *Tx, id ID) []byte {
 	_, _ = tx.FetchBytes(id, nil)
 	_, _ = tx.FetchBytes(id, nil)
-	return tx.source.(*pinned).table.Direct(parts.ID(id), []byte{})
+	return tx.source.(*readTx).table.Direct(record.ID(id), []byte{})
 }
 
 func TestEveryLayoutOfIDsHasADirectWay(t *testing.T) {
@@ -90,7 +90,7 @@ func TestTheDirectWayAgreesWithEverySnapshot(t *testing.T) {
 	require.Greater(t, hits, 10_000)
 }
 
-// A lone fetch holds no pin, so the writer reuses, moves and unmaps what it reads.
+// An autocommit fetch holds no pin, so the writer reuses, moves and unmaps what it reads.
 func TestLoneFetchesBesideRewritesAndCompaction(t *testing.T) {
 	const records = 64
 	db := newDB(t)

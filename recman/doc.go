@@ -25,5 +25,5 @@
 //
 // A value becomes bytes in package serializer, the bytes get an address from
 // rwstore, translation maps the id to that address, and pagemgr makes it all
-// durable. docs/format.md gives the bytes on disk.
+// durable. docs/internals/format.md gives the bytes on disk.
 package recman

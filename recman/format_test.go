@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-// This is a second reader of the file format, which follows docs/format.md and
+// This is a second reader of the file format, which follows docs/internals/format.md and
 // uses none of the store's code. It notes each feature that it meets.
 
 const (

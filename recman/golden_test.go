@@ -196,7 +196,7 @@ func requireGolden(t *testing.T, db *recman.DB) {
 	require.Equal(t, "one", get(get(cache.Open[int, string](db, "cache", cache.Options{MaxBytes: 1 << 20})).Get(1)))
 }
 
-// requireAsOnPaper reads a file as docs/format.md says, and compares with the store.
+// requireAsOnPaper reads a file as docs/internals/format.md says, and compares with the store.
 func requireAsOnPaper(t *testing.T, db *recman.DB, file []byte) (features map[string]bool) {
 	r := readByThePaper(t, file)
 	entries, names := r.entries(), map[string]uint64{}

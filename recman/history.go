@@ -51,7 +51,7 @@ func (db *DB) ViewAtTime(t time.Time, fn func(*Tx) error) error {
 
 func (db *DB) viewPast(op string, fn func(*Tx) error, choose func(*translation.Reader) (uint64, error)) error {
 	return db.View(func(tx *Tx) (err error) {
-		table := &tx.source.(*pinned).table
+		table := &tx.source.(*readTx).table
 		if tx.commit, err = choose(table); err == nil {
 			*table, err = table.At(tx.commit)
 		}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/simdisk"
+	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
 )
 
 var epoch = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)

@@ -10,8 +10,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/translation"
 )
 
@@ -41,8 +41,8 @@ type trieNode uint64
 
 const trieRoot trieNode = 1
 
-func (n trieNode) id() parts.ID { return translation.System(uint64(n)) }
-func (n trieNode) depth() int   { return bits.Len64(uint64(n)) - 1 }
+func (n trieNode) id() record.ID { return translation.System(uint64(n)) }
+func (n trieNode) depth() int    { return bits.Len64(uint64(n)) - 1 }
 
 func (n trieNode) childFor(hash uint64) trieNode { return 2*n + trieNode(hash>>(63-n.depth())&1) }
 
@@ -58,7 +58,7 @@ type bucket struct {
 	names []Name
 }
 
-func (b bucket) isFork() bool { return b.entry.Kind == parts.Reserved }
+func (b bucket) isFork() bool { return b.entry.Kind == record.Reserved }
 
 func (b bucket) find(name string) (int, bool) {
 	return slices.BinarySearchFunc(b.names, name, func(n Name, name string) int { return strings.Compare(n.Name, name) })
@@ -94,7 +94,7 @@ func (tx *Tx) named(name string) (ID, error) {
 	if !ok {
 		return 0, ErrNotFound
 	}
-	if !isDrafted(b.entry) {
+	if !isPending(b.entry) {
 		recent.Store(&foundName{b.names[i], b.entry})
 	}
 	return b.names[i].ID, nil
@@ -214,7 +214,7 @@ func (tx *Tx) storeBucket(b bucket) error {
 	}
 	data := encodeNames(b.names)
 	if len(data) <= bucketBytes || len(b.names) == 1 || b.node.depth() == maxNameDepth {
-		_, err := tx.put(change{old: b.entry, kind: parts.Node, data: data})
+		_, err := tx.submit(change{old: b.entry, kind: record.Node, data: data})
 		return err
 	}
 	return tx.sink.savepoint(func() error {
@@ -230,7 +230,7 @@ func (tx *Tx) storeBucket(b bucket) error {
 				}
 			}
 		}
-		_, err := tx.put(change{old: b.entry, kind: parts.Reserved})
+		_, err := tx.submit(change{old: b.entry, kind: record.Reserved})
 		return err
 	})
 }
@@ -242,7 +242,7 @@ func (tx *Tx) dropBucket(b bucket) error {
 			return err
 		}
 		sibling, err := tx.readBucket(b.node ^ 1)
-		if err != nil || sibling.entry.Kind != parts.Dead {
+		if err != nil || sibling.entry.Kind != record.Dead {
 			return err
 		}
 		if b, err = tx.readBucket(b.node / 2); err != nil {

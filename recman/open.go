@@ -12,44 +12,11 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/setup"
-	"github.com/gojdbm/gojdbm/internal/vfs"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/base/vfs"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/pagemgr"
-	"github.com/gojdbm/gojdbm/serializer"
 )
-
-// Options say how to open a store. nil and the zero value are safe.
-type Options struct {
-	// ReadOnly shares the file with other read-only opens, and never changes it.
-	ReadOnly bool
-	// NoSync lets a commit return before the disk has it. A power cut may then
-	// lose the latest commits, but the file always opens at some whole commit.
-	NoSync bool
-	// MinReleaseAge is for how long a commit can still be read, with ViewAt,
-	// once a later one has replaced it. It may differ from one open to the next.
-	MinReleaseAge time.Duration
-	// Serializer turns values into bytes; nil is serializer.Msgpack. A store
-	// can only be opened with the one that it was made with.
-	Serializer serializer.Serializer
-
-	// NoCreate makes a missing file an error, in place of a new store.
-	NoCreate bool
-	// NoMmap reads the file by position, and does not map it.
-	NoMmap bool
-	// GrowBy is the least number of bytes by which the file grows. With 0 it
-	// grows in proportion to its size.
-	GrowBy int64
-	// MaxBytes is the most that the file, or the memory, may grow to; 0 is no limit.
-	MaxBytes int64
-	// LockWait is for how long Open waits for a store that is open elsewhere.
-	LockWait time.Duration
-	// Logger is told of recovery, compaction and failures; nil is silent.
-	Logger *slog.Logger
-}
-
-// A store's label is this and the name of its serializer.
-const labelPrefix = "recman/"
 
 // Open opens the store at path. If the file is missing or empty it makes a
 // store, all or nothing, with mode 0600.
@@ -89,13 +56,11 @@ func isEmptyJdbmFile(path string) bool {
 func open(path string, opts *Options, c setup.Config) (*DB, error) {
 	o := *cmp.Or(opts, &Options{})
 	db := &DB{
-		codec: o.Serializer, age: o.MinReleaseAge, now: time.Now,
+		codec: newCodec(&o), age: o.MinReleaseAge, now: time.Now,
 		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), compacting: make(chan struct{}, 1),
 	}
-	if db.codec == nil {
-		db.codec = serializer.Msgpack()
-	}
-	c.Label, c.Logger, c.LockWait = labelPrefix+db.codec.Name(), db.log, o.LockWait
+	db.dbHandle = raw.NewHandle[raw.DB](rawDB{db})
+	c.Label, c.Logger, c.LockWait = db.codec.label(), db.log, o.LockWait
 	c.ReadOnly, c.NoSync, c.NoMmap, c.NoCreate = o.ReadOnly, o.NoSync, o.NoMmap, o.NoCreate
 	c.GrowBy, c.MaxBytes = o.GrowBy, o.MaxBytes
 
@@ -103,26 +68,13 @@ func open(path string, opts *Options, c setup.Config) (*DB, error) {
 	if o.MinReleaseAge < 0 {
 		err = fmt.Errorf("%w: a negative MinReleaseAge", ErrInvalid)
 	} else {
-		db.pages, err = pagemgr.Open(path, c, db.acceptLabel)
+		db.pages, err = pagemgr.Open(path, c, db.codec.acceptLabel)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("recman: open %q: %w", path, err)
 	}
-	db.patience, db.losePatience = context.WithCancelCause(context.Background())
+	db.open, db.stopWaiters = context.WithCancelCause(context.Background())
 	return db, nil
-}
-
-func (db *DB) acceptLabel(label string) error {
-	name, ok := strings.CutPrefix(label, labelPrefix)
-	switch {
-	case !ok:
-		return fmt.Errorf("%w: the file is a %q store, not a record store", ErrFormat, label)
-	case parts.IsAny(db.codec):
-		db.codec = parts.SerializerNamed(name)
-	case name != db.codec.Name():
-		return fmt.Errorf("%w: the store was made with the serializer %q, not %q", ErrFormat, name, db.codec.Name())
-	}
-	return nil
 }
 
 // Build makes a new store at path, all or nothing: fill gets it under another

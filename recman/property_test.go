@@ -9,9 +9,9 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/gojdbm/gojdbm/internal/seeded"
-	"github.com/gojdbm/gojdbm/internal/setup"
-	"github.com/gojdbm/gojdbm/internal/simdisk"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/testkit/seeded"
+	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
 )
 
 // machine drives a store and a model through all that a program can do.
@@ -79,7 +79,7 @@ func (m *machine) actions() map[string]func(*rapid.T) {
 		},
 		"compact": func(t *rapid.T) {
 			c := compaction{db: m.db, ctx: background, report: func(Progress) {}}
-			require.NoError(t, c.run()) // with no patience for the readers
+			require.NoError(t, c.run()) // without waiting for the readers
 		},
 		"view history": func(t *rapid.T) {
 			kept := must(m.db.History())

@@ -11,7 +11,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/serializer"
 )
 
@@ -266,7 +267,7 @@ func TestRoots(t *testing.T) {
 func TestInnerRecordsAreOutOfReach(t *testing.T) {
 	db := newDB(t)
 	require.ErrorIs(t, db.Write(func(tx *Tx) error {
-		node, row := ID(must(parts.Of(tx).Insert(parts.Node, nil))), ID(must(parts.Of(tx).Insert(parts.Row, []byte{1})))
+		node, row := ID(must(raw.Of(tx).Insert(record.Node, nil))), ID(must(raw.Of(tx).Insert(record.Row, []byte{1})))
 		require.Equal(t, []ID{row}, allIDs(t, tx))
 		require.Equal(t, 1, must(Fetch[int](tx, row)))
 		for _, err := range []error{tx.Fetch(node, new(any)), tx.Update(node, 1), tx.Delete(node), tx.Update(row, 1), tx.Delete(row)} {

@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/translation"
 )
 
@@ -32,7 +32,7 @@ func (tx *Tx) SetRoot(i int, id ID) error {
 	if err == nil {
 		roots = append(roots, make([]byte, max(8*(i+1)-len(roots), 0))...)
 		binary.LittleEndian.PutUint64(roots[8*i:], uint64(id))
-		_, err = tx.put(change{old: old, kind: parts.Node, data: roots})
+		_, err = tx.submit(change{old: old, kind: record.Node, data: roots})
 	}
 	return tx.rootFailed("set root", i, err)
 }
@@ -60,13 +60,13 @@ func (tx *Tx) roots(i int, refused error) (entry, []byte, error) {
 }
 
 // readSystem reads one of the store's own records. One that does not exist has
-// the kind parts.Dead, and no bytes.
-func (tx *Tx) readSystem(id parts.ID) (e entry, data []byte, err error) {
+// the kind record.Dead, and no bytes.
+func (tx *Tx) readSystem(id record.ID) (e entry, data []byte, err error) {
 	e, err = tx.source.lookup(id)
 	if errors.Is(err, ErrNotFound) {
 		return entry{ID: id}, nil, nil
 	}
-	if err == nil && e.Kind != parts.Reserved {
+	if err == nil && e.Kind != record.Reserved {
 		data, err = tx.source.read(e, nil)
 	}
 	return e, data, err

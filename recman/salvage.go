@@ -6,8 +6,10 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/setup"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/structure"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/translation"
 )
 
@@ -31,10 +33,10 @@ type Loss struct {
 //
 // If the report tells of a lost commit record, what that commit changed may be
 // missing, or as it was before. Maps, tables and caches are rebuilt from their
-// surviving parts, if the program has imported their packages.
+// surviving parts.
 func Salvage(ctx context.Context, src, dst string) (SalvageReport, error) {
 	s := salvage{ctx: ctx}
-	from, err := open(src, &Options{ReadOnly: true, Serializer: parts.AnySerializer}, setup.Config{OnLoss: s.lose})
+	from, err := open(src, &Options{ReadOnly: true, Serializer: raw.AnySerializer}, setup.Config{OnLoss: s.lose})
 	if err != nil {
 		return SalvageReport{}, err
 	}
@@ -42,7 +44,7 @@ func Salvage(ctx context.Context, src, dst string) (SalvageReport, error) {
 	if torn, err := from.Stats(); err == nil && torn.TornCommits > 0 {
 		s.lose(fmt.Errorf("%d commits at the end of the log were torn or are damaged", torn.TornCommits))
 	}
-	err = Build(dst, &Options{Serializer: from.codec}, func(to *DB) error {
+	err = Build(dst, &Options{Serializer: from.codec.Serializer}, func(to *DB) error {
 		return from.View(func(src *Tx) error {
 			return to.Write(func(dst *Tx) error { return s.run(src, dst) })
 		})
@@ -70,7 +72,7 @@ func (s *salvage) run(src, dst *Tx) (err error) {
 		return err
 	}
 	if damaged {
-		if err := s.mend(dst); err != nil {
+		if err := s.repair(dst); err != nil {
 			return err
 		}
 	}
@@ -93,9 +95,9 @@ func (s *salvage) copyRecords(src, dst *Tx) error {
 	}
 	// Ids in a lost part of the table must not be given out again. None that
 	// lies below a used one is.
-	last := src.source.(*pinned).table.Frontier()
-	if reached := dst.source.(*exclusive).table.Frontier(); gaps && translation.Compare(reached, last) < 0 {
-		return dst.insertAt(ID(last), change{kind: parts.Dead})
+	last := src.source.(*readTx).table.Frontier()
+	if reached := dst.source.(*writeTx).table.Frontier(); gaps && translation.Compare(reached, last) < 0 {
+		return dst.insertAt(ID(last), change{kind: record.Dead})
 	}
 	return nil
 }
@@ -103,12 +105,12 @@ func (s *salvage) copyRecords(src, dst *Tx) error {
 // copyRecord copies a record, or its id as a dead one if it cannot be read.
 func (s *salvage) copyRecord(src, dst *Tx, e entry) error {
 	c := change{kind: e.Kind}
-	if e.Kind > parts.Reserved {
+	if e.Kind > record.Reserved {
 		var err error
 		if c, err = s.verified(src, e); err != nil {
 			s.Lost = append(s.Lost, Loss{ID(e.ID), err})
-			if e.Kind != parts.Table && parts.Menders[e.Kind] != nil {
-				c.kind = e.Kind // an empty head, for its Mender to rebuild
+			if e.Kind == record.Map || e.Kind == record.Cache {
+				c.kind = e.Kind // an empty head, for the repair to rebuild
 			}
 		}
 	}
@@ -143,7 +145,7 @@ func (s *salvage) copyNames(src, dst *Tx) (err error) {
 	if _, roots, problem := src.roots(0, nil); problem != nil {
 		s.lose(fmt.Errorf("the roots: %w", problem))
 	} else if len(roots) > 0 {
-		if _, err := dst.put(change{old: entry{ID: rootsID}, kind: parts.Node, data: roots}); err != nil {
+		if _, err := dst.submit(change{old: entry{ID: rootsID}, kind: record.Node, data: roots}); err != nil {
 			return err
 		}
 	}
@@ -160,30 +162,23 @@ func (s *salvage) copyNames(src, dst *Tx) (err error) {
 	return err
 }
 
-// mend rebuilds the structures that lost a part, and clears away what is left over.
-func (s *salvage) mend(tx *Tx) (err error) {
-	for e, err := range tx.entries(true) {
-		if mend := parts.Menders[e.Kind]; err == nil && mend != nil {
-			err = mend(tx, e.ID, func(err error) { s.Lost = append(s.Lost, Loss{ID(e.ID), err}) })
-		}
-		if err != nil {
-			return err
-		}
-	}
-	if err := tx.flushLocals(); err != nil {
+// repair rebuilds the structures that lost a part. Of what no structure owns
+// then, it deletes the nodes, and makes plain values of the rows.
+func (s *salvage) repair(tx *Tx) error {
+	records := rawTx{tx}
+	err := structure.Repair(records, func(head record.ID, err error) { s.Lost = append(s.Lost, Loss{ID(head), err}) })
+	if err != nil {
 		return err
 	}
-	tx.auditStructures(s.ctx, func(error) {}, func(e entry) {
-		if err != nil {
-			return
-		}
-		if e.Kind == parts.Node {
-			err = tx.remove(e)
-			return
-		}
-		var r io.Reader
-		if r, err = tx.source.open(e); err == nil {
-			_, err = tx.put(change{old: e, kind: parts.Value, from: r})
+	structure.Check(s.ctx, records, func(error) {}, func(e raw.Entry) {
+		switch {
+		case err != nil:
+		case e.Kind == record.Node:
+			err = records.Delete(e.ID)
+		default:
+			if s.buf, _, err = records.Read(e.ID, s.buf[:0]); err == nil {
+				err = records.Put(e.ID, record.Value, s.buf)
+			}
 		}
 	})
 	return cmp.Or(err, s.ctx.Err())

@@ -13,7 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/audit"
+	"github.com/gojdbm/gojdbm/internal/base/audit"
 	"github.com/gojdbm/gojdbm/serializer"
 )
 

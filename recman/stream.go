@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 )
 
 // InsertStream stores all that r gives as a new record, of any length, with
@@ -13,7 +13,7 @@ import (
 // any record can be read with FetchBytes or with OpenStream.
 func (tx *Tx) InsertStream(r io.Reader) (id ID, err error) {
 	if err = errNoReader; r != nil {
-		id, err = tx.insert(change{kind: parts.Value, from: r})
+		id, err = tx.insert(change{kind: record.Value, from: r})
 	}
 	return id, tx.db.failed("insert", err)
 }

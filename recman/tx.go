@@ -2,18 +2,17 @@ package recman
 
 import (
 	"fmt"
-	"io"
-	"iter"
 	"sync"
 	"sync/atomic"
 
-	"github.com/gojdbm/gojdbm/internal/claims"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/translation"
+	"github.com/gojdbm/gojdbm/internal/base/claims"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 )
 
 // Tx is a transaction. It reads one commit, and its own changes.
 type Tx struct {
+	txHandle
 	db     *DB
 	source source
 	sink   sink // nil if the transaction only reads
@@ -22,46 +21,17 @@ type Tx struct {
 
 	managed    bool // a function was given the Tx, and its caller ends it
 	savepoints int
-	streaming  bool                    // a caller's io.Reader is running
-	scans      []*claims.Set[parts.ID] // for each IDs under way, the records made since
+	streaming  bool                     // a caller's io.Reader is running
+	scans      []*claims.Set[record.ID] // for each IDs under way, the records made since
 	locals     []local
 	reading    sync.Mutex // held by a Stream of a writing transaction
 }
 
-type entry = translation.Entry
-
-// source is what a transaction reads: a snapshot, the exclusive writer's state,
-// or an allocation context's.
-type source interface {
-	lookup(id parts.ID) (entry, error)
-	read(e entry, dst []byte) ([]byte, error)
-	open(e entry) (*io.SectionReader, error)
-	count() int64
-	// confirm verifies again what lookup read.
-	confirm(id parts.ID) error
-	// entries yields the counted ids at least, and with all, every entry.
-	entries(all bool) iter.Seq2[entry, error]
-	// end gives up what the transaction holds, with or without a commit before.
-	end()
-}
-
-// sink is where a transaction's changes go.
-type sink interface {
-	// fail records err, unless that is nil, and returns why the sink is spoilt.
-	fail(err error) error
-	available(id parts.ID) error
-	put(c change) (parts.ID, error)
-	savepoint(fn func() error) error
-	commit() error
-}
-
-// change is a value for an id.
-type change struct {
-	old    entry // what is replaced; only its ID for a chosen id; zero for a new id
-	chosen bool
-	kind   parts.Kind // parts.Dead deletes
-	data   []byte
-	from   io.Reader // in place of data
+// attach makes tx the front of a transaction, whose sink is nil if it only reads.
+func (tx *Tx) attach(db *DB, from source, to sink) *Tx {
+	tx.txHandle = raw.NewHandle[raw.Tx](rawTx{tx})
+	tx.db, tx.source, tx.sink, tx.commit = db, from, to, from.commitNumber()
+	return tx
 }
 
 // CommitNumber returns the number of the commit that the transaction began on.
@@ -112,7 +82,7 @@ func (tx *Tx) end() {
 	}
 	tx.source.end()
 	for _, l := range tx.locals {
-		if e, ok := l.Local.(parts.Ender); ok {
+		if e, ok := l.Local.(raw.Ender); ok {
 			e.End()
 		}
 	}

@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/gojdbm/gojdbm/internal/setup"
-	"github.com/gojdbm/gojdbm/internal/simdisk"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
 )
 
 // workload is a seeded life of a store: creation, commits of every sort,

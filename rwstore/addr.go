@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/gojdbm/gojdbm/freelists"
-	"github.com/gojdbm/gojdbm/internal/crc"
+	"github.com/gojdbm/gojdbm/internal/base/crc"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 

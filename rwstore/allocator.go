@@ -4,7 +4,7 @@ import (
 	"errors"
 	"io"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 

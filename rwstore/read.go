@@ -6,14 +6,15 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/gojdbm/gojdbm/internal/crc"
-	"github.com/gojdbm/gojdbm/internal/fault"
-	"github.com/gojdbm/gojdbm/internal/vfs"
+	"github.com/gojdbm/gojdbm/internal/base/crc"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/base/vfs"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 
 // MaxRead is the longest value that is read into memory in one go: 1 GiB.
-const MaxRead = 1 << 30
+const MaxRead = record.MaxSize
 
 // Append verifies the value at addr, and appends it to dst. On failure it
 // returns dst as it was given.

@@ -9,8 +9,8 @@ import (
 	"io"
 	"slices"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
-	"github.com/gojdbm/gojdbm/internal/setup"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 

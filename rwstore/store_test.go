@@ -12,10 +12,10 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/gojdbm/gojdbm/internal/audit"
-	"github.com/gojdbm/gojdbm/internal/seeded"
-	"github.com/gojdbm/gojdbm/internal/setup"
-	"github.com/gojdbm/gojdbm/internal/simdisk"
+	"github.com/gojdbm/gojdbm/internal/base/audit"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/testkit/seeded"
+	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
 )
 
 func must[T any](v T, err error) T {

@@ -6,7 +6,7 @@ import (
 	"io"
 	"sync"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 

@@ -2,8 +2,8 @@ package translation
 
 import (
 	"github.com/gojdbm/gojdbm/freelists"
-	"github.com/gojdbm/gojdbm/internal/audit"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/audit"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/rwstore"
 )
 
@@ -28,7 +28,7 @@ func (r *Reader) Audit(report *audit.Report) {
 		report.Problemf("TRANSLATION holds %d records but counts %d", records, r.Records())
 	}
 	freelists.AuditSlots(r.View(), report, func(s slot) {
-		if v := r.View(); s >= numSlots || get(&v, s).kind() != parts.Dead {
+		if v := r.View(); s >= numSlots || get(&v, s).kind() != record.Dead {
 			report.Problemf("FREELOGIDS: slot %d is in use", s)
 		}
 	})
@@ -39,11 +39,11 @@ func (r *Reader) Audit(report *audit.Report) {
 func (r *Reader) auditEntry(e Entry, report *audit.Report) {
 	v, s := r.View(), slotOf(e.ID)
 	switch {
-	case e.Kind > parts.Node:
+	case e.Kind > record.Node:
 		report.Problemf("TRANSLATION: %v has the unknown kind %d", e, e.Kind)
 	case s < numSlots/2 && uint64(s) >= v.Var(varFresh):
 		report.Problemf("TRANSLATION: %v is in a slot that was never handed out", e)
-	case s < numSlots/2 && e.Kind == parts.Dead && generationOf(e.ID) < maxGeneration && !freelists.HasSlot(&v, s) && v.Err() == nil:
+	case s < numSlots/2 && e.Kind == record.Dead && generationOf(e.ID) < maxGeneration && !freelists.HasSlot(&v, s) && v.Err() == nil:
 		report.Problemf("FREELOGIDS lacks slot %d", s)
 	}
 }

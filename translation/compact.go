@@ -2,7 +2,7 @@ package translation
 
 import (
 	"github.com/gojdbm/gojdbm/freelists"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/rwstore"
 )
 
@@ -71,7 +71,7 @@ func (w *Writer) Move(sw *Sweep, m *rwstore.Mover) error {
 			break
 		}
 		old := freelists.VersionAt(v, sw.version)
-		if move(old.Slot, words(old.Entry), func(moved words) { freelists.Rewrite(w.pages, sw.version, parts.Stamp(moved)) }); budget > 0 {
+		if move(old.Slot, words(old.Entry), func(moved words) { freelists.Rewrite(w.pages, sw.version, record.Stamp(moved)) }); budget > 0 {
 			sw.version = sw.version.Next()
 		}
 	}

@@ -1,7 +1,7 @@
 package translation
 
 import (
-	"github.com/gojdbm/gojdbm/internal/vfs"
+	"github.com/gojdbm/gojdbm/internal/base/vfs"
 	"github.com/gojdbm/gojdbm/pagemgr"
 	"github.com/gojdbm/gojdbm/rwstore"
 )

@@ -5,12 +5,12 @@ import (
 	"fmt"
 
 	"github.com/gojdbm/gojdbm/freelists"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/rwstore"
 )
 
 // ID is a logical row id.
-type ID = parts.ID
+type ID = record.ID
 
 type slot = freelists.Slot
 
@@ -56,19 +56,19 @@ func idOf(s slot, generation uint64) ID {
 func generationOf(id ID) uint64 { return uint64(id&^systemFlag) >> slotBits }
 
 // retired is the kind of a slot whose generations are spent.
-const retired parts.Kind = 1
+const retired record.Kind = 1
 
 // words is an entry as it is stored. All zeros is a slot that was never used. A
-// vacant slot has the kind parts.Dead and the generation of its next id.
+// vacant slot has the kind record.Dead and the generation of its next id.
 //
 // It is a struct, and Entry is no bigger than four words, so that a lookup keeps
 // both in registers.
-type words parts.Stamp
+type words record.Stamp
 
 func vacant(generation uint64) words { return words{A: generation << spareShift} }
 
 func (w words) generation() uint64 { return w.A >> spareShift & maxGeneration }
-func (w words) kind() parts.Kind   { return parts.Kind(w.B >> spareShift & 15) }
+func (w words) kind() record.Kind  { return record.Kind(w.B >> spareShift & 15) }
 
 // mix returns what the checksum in a slot's entry is XORed with.
 func (w words) mix(s slot) uint64 {
@@ -77,7 +77,7 @@ func (w words) mix(s slot) uint64 {
 
 // addr returns the address in a slot's entry, or zero if its kind has none.
 func (w words) addr(s slot) rwstore.Addr {
-	if w.kind() <= parts.Reserved {
+	if w.kind() <= record.Reserved {
 		return rwstore.Addr{}
 	}
 	return rwstore.AddrOf(w.A, w.B^w.mix(s))
@@ -93,13 +93,13 @@ func (w words) withAddr(s slot, addr rwstore.Addr) words {
 // Entry is what an id stands for.
 type Entry struct {
 	ID   ID
-	Kind parts.Kind
+	Kind record.Kind
 	// Stamp is the entry as stored. It differs between any two versions that can
 	// be read at one time; see Table.Identity for others.
-	Stamp parts.Stamp
+	Stamp record.Stamp
 }
 
-// Addr returns where the value is, or zero for parts.Dead and parts.Reserved.
+// Addr returns where the value is, or zero for record.Dead and record.Reserved.
 func (e Entry) Addr() rwstore.Addr { return words(e.Stamp).addr(slotOf(e.ID)) }
 
 func (e Entry) String() string {
@@ -112,12 +112,12 @@ func (e Entry) String() string {
 // entry decodes a slot that has been used. If vacant, it gives the last id.
 func (w words) entry(s slot) Entry {
 	switch w.kind() {
-	case parts.Dead:
+	case record.Dead:
 		return Entry{ID: idOf(s, w.generation()-1)}
 	case retired:
 		return Entry{ID: idOf(s, maxGeneration)}
 	}
-	return Entry{idOf(s, w.generation()), w.kind(), parts.Stamp(w)}
+	return Entry{idOf(s, w.generation()), w.kind(), record.Stamp(w)}
 }
 
 // holds reports whether the entry is id's, and id is live or reserved.

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/gojdbm/gojdbm/freelists"
-	"github.com/gojdbm/gojdbm/internal/fault"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/pagemgr"
 	"github.com/gojdbm/gojdbm/rwstore"
 )
@@ -119,7 +119,7 @@ func (w *Writer) remember(s slot, old words) bool {
 		w.since = replaced.Since
 		freelists.AddCommit(w.pages, replaced)
 	}
-	if !freelists.Keep(w.pages, freelists.Version{Slot: s, Entry: parts.Stamp(old)}, w.since) {
+	if !freelists.Keep(w.pages, freelists.Version{Slot: s, Entry: record.Stamp(old)}, w.since) {
 		return false
 	}
 	w.addHistoryBytes(old.addr(s), 1)

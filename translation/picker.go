@@ -6,9 +6,9 @@ import (
 	"sync/atomic"
 
 	"github.com/gojdbm/gojdbm/freelists"
-	"github.com/gojdbm/gojdbm/internal/claims"
-	"github.com/gojdbm/gojdbm/internal/fault"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/claims"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 
@@ -28,9 +28,9 @@ func (t *Table) writesTo(s slot) *atomic.Uint64 { return &t.writes[s%slot(len(t.
 // The entry alone will not do: a later value can have the same address and
 // checksum, and the count of writes in an entry wraps. So the stamp takes in how
 // often the whole count has passed the entry's, and may change though e does not.
-func (t *Table) Identity(e Entry) parts.Stamp {
+func (t *Table) Identity(e Entry) record.Stamp {
 	laps := (t.writesTo(slotOf(e.ID)).Load() - e.Stamp.B>>countShift) >> (64 - countShift)
-	return parts.Stamp{A: e.Stamp.A + laps*0x9e3779b97f4a7c15, B: e.Stamp.B}
+	return record.Stamp{A: e.Stamp.A + laps*0x9e3779b97f4a7c15, B: e.Stamp.B}
 }
 
 // writersOwner is every Writer's: one runs at a time, and each drops the claims
@@ -78,7 +78,7 @@ func (p *Picker) pick(v *pagemgr.View, from slot) (ID, error) {
 		}
 		w := get(v, s)
 		switch {
-		case listed && w.kind() != parts.Dead:
+		case listed && w.kind() != record.Dead:
 			return 0, v.Fail(fault.Corruptf("FREELOGIDS: slot %d is in use", s))
 		case v.Err() != nil:
 			return 0, v.Err()

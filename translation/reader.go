@@ -5,8 +5,8 @@ import (
 	"iter"
 
 	"github.com/gojdbm/gojdbm/freelists"
-	"github.com/gojdbm/gojdbm/internal/fault"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 
@@ -52,13 +52,13 @@ func (r *Reader) get(v *pagemgr.View, s slot) words {
 func (r *Reader) Lookup(id ID) (Entry, error) {
 	v, s := r.view.Fork(), slotOf(id)
 	w := r.get(&v, s)
-	if !w.holds(id) || w.kind() == parts.Reserved {
+	if !w.holds(id) || w.kind() == record.Reserved {
 		confirm(&v, s) // no value's checksum will vouch for this answer
 	}
 	if !w.holds(id) || v.Err() != nil {
 		return Entry{}, v.Fail(fault.ErrNotFound)
 	}
-	return Entry{id, w.kind(), parts.Stamp(w)}, nil
+	return Entry{id, w.kind(), record.Stamp(w)}, nil
 }
 
 // Confirm verifies again the pages that an id's entry was read from.
@@ -73,7 +73,7 @@ func (r *Reader) Available(id ID) error {
 	v := r.view.Fork()
 	w := r.get(&v, slotOf(id))
 	switch e := w.entry(slotOf(id)); {
-	case v.Err() != nil || w.kind() == parts.Dead && w.generation() <= generationOf(id):
+	case v.Err() != nil || w.kind() == record.Dead && w.generation() <= generationOf(id):
 		return v.Err()
 	case w.holds(id):
 		return fault.ErrExists

@@ -10,12 +10,12 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/gojdbm/gojdbm/internal/audit"
-	"github.com/gojdbm/gojdbm/internal/fault"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/seeded"
-	"github.com/gojdbm/gojdbm/internal/setup"
-	"github.com/gojdbm/gojdbm/internal/vfs"
+	"github.com/gojdbm/gojdbm/internal/base/audit"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/base/vfs"
+	"github.com/gojdbm/gojdbm/internal/testkit/seeded"
 	"github.com/gojdbm/gojdbm/pagemgr"
 	"github.com/gojdbm/gojdbm/rwstore"
 )
@@ -74,10 +74,10 @@ func reserve(w *Writer, id ID) ID {
 	} else {
 		w.TakeChosen(id)
 	}
-	return must(id, w.Put(id, parts.Reserved, rwstore.Addr{}))
+	return must(id, w.Put(id, record.Reserved, rwstore.Addr{}))
 }
 
-func kill(w *Writer, id ID) { must(0, w.Put(id, parts.Dead, rwstore.Addr{})) }
+func kill(w *Writer, id ID) { must(0, w.Put(id, record.Dead, rwstore.Addr{})) }
 
 func packAll(w *Writer) {
 	for sw := new(Sweep); !sw.Done; {
@@ -91,8 +91,8 @@ func TestAgainstAMap(t *testing.T) {
 		add := func(w *Writer, id ID) {
 			id = reserve(w, id)
 			before, used := last[slotOf(id)]
-			require.True(t, !used || before.Kind == parts.Dead && before.ID < id)
-			last[slotOf(id)] = Entry{ID: id, Kind: parts.Reserved}
+			require.True(t, !used || before.Kind == record.Dead && before.ID < id)
+			last[slotOf(id)] = Entry{ID: id, Kind: record.Reserved}
 		}
 		for range 8 {
 			s.commit(t, func(w *Writer) {
@@ -111,7 +111,7 @@ func TestAgainstAMap(t *testing.T) {
 					}
 				case 2:
 					for i, at := range slices.Sorted(maps.Keys(last)) {
-						if e := last[at]; e.Kind != parts.Dead && i%(10+step) != 0 {
+						if e := last[at]; e.Kind != record.Dead && i%(10+step) != 0 {
 							kill(w, e.ID)
 							last[at] = Entry{ID: e.ID}
 						}
@@ -130,7 +130,7 @@ func requireHolds(t *rapid.T, r *Reader, last map[slot]Entry) {
 	rest := slices.Sorted(maps.Keys(last))
 	for e, err := range r.Entries() {
 		_, lookupErr := r.Lookup(e.ID)
-		if want := last[rest[0]]; err != nil || e.ID != want.ID || e.Kind != want.Kind || (lookupErr == nil) != (e.Kind != parts.Dead) {
+		if want := last[rest[0]]; err != nil || e.ID != want.ID || e.Kind != want.Kind || (lookupErr == nil) != (e.Kind != record.Dead) {
 			t.Fatalf("got %#v (%v, %v), want %#v", e, err, lookupErr, want)
 		}
 		rest = rest[1:]
@@ -184,7 +184,7 @@ func TestAnEntryInTheWrongSlotDoesNotVerify(t *testing.T) {
 	s := newStore()
 	s.commit(t, func(w *Writer) {
 		for _, data := range []string{"one", "two"} {
-			must(0, w.Put(must(w.Take()), parts.Value, must(w.Heap.Put([]byte(data), rwstore.Addr{}))))
+			must(0, w.Put(must(w.Take()), record.Value, must(w.Heap.Put([]byte(data), rwstore.Addr{}))))
 		}
 	})
 	w := s.begin()
@@ -205,6 +205,6 @@ func TestAPickBehindAFarChosenIDThatIsRolledBack(t *testing.T) {
 	require.NoError(t, w.pages.Rollback())
 	s.commit(t, func(w *Writer) {
 		w.TakePicked(id)
-		must(0, w.Put(id, parts.Reserved, rwstore.Addr{}))
+		must(0, w.Put(id, record.Reserved, rwstore.Addr{}))
 	})
 }

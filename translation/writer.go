@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/gojdbm/gojdbm/freelists"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/pagemgr"
 	"github.com/gojdbm/gojdbm/rwstore"
 )
@@ -100,14 +100,14 @@ func (w *Writer) TakeChosen(id ID) {
 }
 
 // Put makes a live, reserved or just taken id stand for a value. With the kind
-// parts.Reserved it stands for none, and parts.Dead deletes it.
-func (w *Writer) Put(id ID, kind parts.Kind, addr rwstore.Addr) error {
-	if kind == parts.Dead {
+// record.Reserved it stands for none, and record.Dead deletes it.
+func (w *Writer) Put(id ID, kind record.Kind, addr rwstore.Addr) error {
+	if kind == record.Dead {
 		return w.delete(id)
 	}
 	count := w.picker.table.writesTo(slotOf(id)).Add(1)
 	entry := words{generationOf(id) << spareShift, uint64(kind)<<spareShift | count<<countShift}
-	if kind != parts.Reserved {
+	if kind != record.Reserved {
 		entry = entry.withAddr(slotOf(id), addr)
 	}
 	return w.replace(slotOf(id), entry)

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/console"
-	"github.com/gojdbm/gojdbm/internal/vfs"
+	"github.com/gojdbm/gojdbm/internal/base/vfs"
 	"github.com/gojdbm/gojdbm/recman"
 )
 

@@ -13,9 +13,10 @@ import (
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/dump"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/input"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/jsonpack"
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/tree"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/structure/tree"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -70,17 +71,17 @@ With KEY, which is JSON or a bare string, it prints that entry of a map.
 // openValue opens a record or, if there is a key, that entry of a map.
 func openValue(tx *recman.Tx, t target, key []string) (*io.SectionReader, error) {
 	switch {
-	case len(key) > 0 && t.Kind == parts.Map:
+	case len(key) > 0 && t.Kind == record.Map:
 		value, err := findEntry(tx, t, key[0])
 		return io.NewSectionReader(bytes.NewReader(value), 0, int64(len(value))), err
 	case len(key) > 0:
 		return nil, t.mismatch("only a map has keys")
-	case t.Kind == parts.Map || t.Kind == parts.Table:
+	case t.Kind == record.Map || t.Kind == record.Table:
 		return nil, t.mismatch("'recman ls FILE ID|NAME' lists it")
-	case t.Kind == parts.Cache || t.Kind == parts.Node:
+	case t.Kind == record.Cache || t.Kind == record.Node:
 		return nil, t.mismatch("it is no value of the user's")
 	}
-	r, err := parts.Of(tx).Open(t.ID)
+	r, err := raw.Of(tx).Open(t.ID)
 	if err != nil {
 		return nil, fmt.Errorf("%v: %w", t, err)
 	}
@@ -89,7 +90,7 @@ func openValue(tx *recman.Tx, t target, key []string) (*io.SectionReader, error)
 
 // findEntry tries arg as JSON, and then as a string.
 func findEntry(tx *recman.Tx, t target, arg string) ([]byte, error) {
-	m, err := tree.OpenMap(parts.Of(tx), t.ID, keys.Any)
+	m, err := tree.OpenMap(raw.Of(tx), t.ID, keys.Any)
 	if err != nil {
 		return nil, err
 	}

@@ -13,7 +13,7 @@ import (
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/console"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/dump"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/input"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -137,7 +137,7 @@ func (im *importer) restore(path string, h dump.Header) error {
 			"Choose another name, or pass --format lines to add its lines as records", im.src.name, console.Name(path))
 	}
 	im.report.Restored = true
-	return recman.Build(path, &recman.Options{Serializer: parts.SerializerNamed(h.Serializer)}, func(db *recman.DB) error {
+	return recman.Build(path, &recman.Options{Serializer: raw.SerializerNamed(h.Serializer)}, func(db *recman.DB) error {
 		if err := dump.Restore(im.ctx, db, h, im.in); err != nil {
 			return im.blame(err)
 		}

@@ -11,10 +11,11 @@ import (
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/console"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/dump"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/jsonpack"
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/rowset"
-	"github.com/gojdbm/gojdbm/internal/tree"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/structure/rowset"
+	"github.com/gojdbm/gojdbm/internal/structure/tree"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -28,7 +29,7 @@ type lister struct {
 	*app
 	all          bool
 	limit, lines uint64
-	store        parts.Tx
+	store        raw.Tx
 	codec        jsonpack.Codec
 }
 
@@ -53,7 +54,7 @@ or the rows. With --json it prints JSON Lines with whole values, up to 1 MiB eac
 	a.addAt(cmd)
 	return a.command(cmd, 1, 2, func(args []string) error {
 		return a.view(args[0], func(tx *recman.Tx) error {
-			l.store, l.codec = parts.Of(tx), codecOf(tx)
+			l.store, l.codec = raw.Of(tx), codecOf(tx)
 			if err := l.list(tx, args[1:]); !errors.Is(err, errEnough) {
 				return err
 			}
@@ -70,9 +71,9 @@ func (l *lister) list(tx *recman.Tx, arg []string) error {
 	switch {
 	case err != nil:
 		return err
-	case t.Kind == parts.Map:
+	case t.Kind == record.Map:
 		return l.entries(t.ID)
-	case t.Kind == parts.Table:
+	case t.Kind == record.Table:
 		return l.rows(t.ID)
 	}
 	return t.mismatch("only a map or a table can be listed")
@@ -109,7 +110,7 @@ func (l *lister) records() error {
 	return nil
 }
 
-func (l *lister) rows(table parts.ID) error {
+func (l *lister) rows(table record.ID) error {
 	set, err := rowset.Open(l.store, table)
 	if err != nil {
 		return err
@@ -117,7 +118,7 @@ func (l *lister) rows(table parts.ID) error {
 	l.heading(recordColumns, "ID", "KIND", "BYTES", "VALUE")
 	for id, err := range set.Rows() {
 		if err == nil {
-			err = l.record(parts.Entry{ID: id, Kind: parts.Row})
+			err = l.record(raw.Entry{ID: id, Kind: record.Row})
 		}
 		if err != nil {
 			return err
@@ -126,7 +127,7 @@ func (l *lister) rows(table parts.ID) error {
 	return nil
 }
 
-func (l *lister) record(e parts.Entry) error {
+func (l *lister) record(e raw.Entry) error {
 	size, content, err := l.describe(e)
 	if err != nil {
 		return fmt.Errorf("record %d: %w", e.ID, err)
@@ -138,8 +139,8 @@ func (l *lister) record(e parts.Entry) error {
 }
 
 // describe returns a record's length, and what a listing says of its content.
-func (l *lister) describe(e parts.Entry) (size int64, content string, err error) {
-	if e.Kind == parts.Dead || e.Kind == parts.Reserved {
+func (l *lister) describe(e raw.Entry) (size int64, content string, err error) {
+	if e.Kind == record.Dead || e.Kind == record.Reserved {
 		return 0, "", nil
 	}
 	r, err := l.store.Open(e.ID)
@@ -147,9 +148,9 @@ func (l *lister) describe(e parts.Entry) (size int64, content string, err error)
 		return 0, "", err
 	}
 	switch {
-	case e.Kind == parts.Map:
+	case e.Kind == record.Map:
 		content, err = l.describeMap(e.ID)
-	case e.Kind == parts.Table:
+	case e.Kind == record.Table:
 		content, err = l.describeTable(e.ID)
 	case e.Kind.Counted() && r.Size() > dump.MaxInline:
 		content = l.tooLong()
@@ -161,7 +162,7 @@ func (l *lister) describe(e parts.Entry) (size int64, content string, err error)
 	return r.Size(), content, err
 }
 
-func (l *lister) describeMap(id parts.ID) (string, error) {
+func (l *lister) describeMap(id record.ID) (string, error) {
 	m, err := tree.OpenMap(l.store, id, keys.Any)
 	if err != nil {
 		return "", err
@@ -170,7 +171,7 @@ func (l *lister) describeMap(id parts.ID) (string, error) {
 	return l.count(n, "entry"), err
 }
 
-func (l *lister) describeTable(id parts.ID) (string, error) {
+func (l *lister) describeTable(id record.ID) (string, error) {
 	set, err := rowset.Open(l.store, id)
 	if err != nil {
 		return "", err
@@ -210,7 +211,7 @@ func (l *lister) content(data []byte) string {
 	return console.Shorten("(raw) "+strconv.Quote(string(data[:min(len(data), 4*previewWidth)])), previewWidth)
 }
 
-func (l *lister) entries(id parts.ID) error {
+func (l *lister) entries(id record.ID) error {
 	const columns = "%-24s  %s\n"
 	m, err := tree.OpenMap(l.store, id, keys.Any)
 	if err != nil {

@@ -13,7 +13,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -103,7 +104,7 @@ func (sh shell) files() map[string]string {
 	require.NoError(sh, err)
 	files := map[string]string{}
 	for _, e := range entries {
-		if db, err := recman.Open(sh.path(e.Name()), &recman.Options{ReadOnly: true, Serializer: parts.AnySerializer}); err == nil {
+		if db, err := recman.Open(sh.path(e.Name()), &recman.Options{ReadOnly: true, Serializer: raw.AnySerializer}); err == nil {
 			commits, err := db.History()
 			files[e.Name()] = fmt.Sprint(commits, err, db.Close())
 		} else if errors.Is(err, recman.ErrLocked) {
@@ -136,16 +137,16 @@ func (sh shell) with(name string, opts recman.Options, fn func(*recman.DB)) {
 
 // contents returns all that a store holds, read without the tool.
 func (sh shell) contents(name string) (all []string) {
-	sh.with(name, recman.Options{ReadOnly: true, Serializer: parts.AnySerializer}, func(db *recman.DB) {
+	sh.with(name, recman.Options{ReadOnly: true, Serializer: raw.AnySerializer}, func(db *recman.DB) {
 		tx, err := db.BeginView()
 		require.NoError(sh, err)
 		defer func() { require.NoError(sh, tx.Rollback()) }()
-		all = append(all, parts.Of(tx).Serializer().Name())
-		for e, err := range parts.Of(tx).Entries() {
+		all = append(all, raw.Of(tx).DB().Serializer().Name())
+		for e, err := range raw.Of(tx).Entries() {
 			require.NoError(sh, err)
 			var data []byte
-			if e.Kind > parts.Reserved {
-				data, err = io.ReadAll(must(parts.Of(tx).Open(e.ID)))
+			if e.Kind > record.Reserved {
+				data, err = io.ReadAll(must(raw.Of(tx).Open(e.ID)))
 				require.NoError(sh, err)
 			}
 			all = append(all, fmt.Sprint(e.ID, " ", e.Kind, " ", string(data)))

@@ -10,7 +10,8 @@ import (
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/console"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/dump"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/jsonpack"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -68,7 +69,7 @@ func (a *app) listRoots(tx *recman.Tx) error {
 // printLink prints a name or a root, which is given as text and as a JSON member.
 func (a *app) printLink(tx *recman.Tx, id recman.ID, text, member string) error {
 	kind := "none"
-	e, err := parts.Of(tx).Lookup(parts.ID(id))
+	e, err := raw.Of(tx).Lookup(record.ID(id))
 	if err == nil {
 		kind = dump.KindName(e.Kind)
 	} else if !errors.Is(err, recman.ErrNotFound) {

@@ -11,7 +11,7 @@ import (
 	"path/filepath"
 
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/console"
-	"github.com/gojdbm/gojdbm/internal/setup"
+	"github.com/gojdbm/gojdbm/internal/base/setup"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 

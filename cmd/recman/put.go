@@ -11,7 +11,8 @@ import (
 
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/input"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/jsonpack"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -41,7 +42,7 @@ func (f *jsonFlags) encode(tx *recman.Tx, text []byte) ([]byte, error) {
 		return nil, fmt.Errorf("%w; 'recman put --raw' stores bytes", err)
 	}
 	if err == nil {
-		err = parts.Of(tx).Serializer().Decode(data, new(any))
+		err = raw.Of(tx).DB().Serializer().Decode(data, new(any))
 	}
 	return data, err
 }
@@ -190,7 +191,7 @@ func (p *putter) prepare(tx *recman.Tx) error {
 		return nil
 	}
 	t, err := resolve(tx, p.replace)
-	if p.id = t.id(); err == nil && t.Kind != parts.Value && t.Kind != parts.Reserved {
+	if p.id = t.id(); err == nil && t.Kind != record.Value && t.Kind != record.Reserved {
 		err = t.mismatch("only its own program can change it")
 	}
 	return err

@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/btree"
 	"github.com/gojdbm/gojdbm/serializer"
@@ -104,7 +104,7 @@ func TestExportKeepsTheSerializersName(t *testing.T) {
 	sh := newShell(t)
 	for i, name := range []string{"own\xff", "own\u009b"} {
 		file := strconv.Itoa(i)
-		sh.with(file, recman.Options{Serializer: parts.SerializerNamed(name)}, func(db *recman.DB) { must(db.InsertBytes(nil)) })
+		sh.with(file, recman.Options{Serializer: raw.SerializerNamed(name)}, func(db *recman.DB) { must(db.InsertBytes(nil)) })
 		export := sh.ok("export", file)
 		assert.NotContains(t, export, name)
 		sh.piping(export).ok("import", file+".copy")

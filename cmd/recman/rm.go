@@ -6,8 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/rowset"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/structure/rowset"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/btree"
 )
@@ -46,7 +47,7 @@ func (r remover) remove(tx *recman.Tx, args []string) error {
 			return err
 		}
 	}
-	gone := map[parts.ID]bool{}
+	gone := map[record.ID]bool{}
 	for _, t := range targets {
 		var err error
 		if !gone[t.ID] {
@@ -102,18 +103,18 @@ func (r remover) find(tx *recman.Tx, arg string) (target, error) {
 
 func (r remover) delete(tx *recman.Tx, t target) error {
 	switch {
-	case t.Kind == parts.Dead:
+	case t.Kind == record.Dead:
 		return nil
-	case t.Kind == parts.Value || t.Kind == parts.Reserved:
+	case t.Kind == record.Value || t.Kind == record.Reserved:
 		return tx.Delete(t.id())
-	case t.Kind != parts.Map && t.Kind != parts.Table:
+	case t.Kind != record.Map && t.Kind != record.Table:
 		return t.mismatch("only its own program can delete it")
 	case !r.recursive:
 		return t.mismatch("pass -r to delete it with all that is in it")
-	case t.Kind == parts.Map:
+	case t.Kind == record.Map:
 		return btree.At[any, any](t.id()).Drop(tx)
 	}
-	rows, err := rowset.Open(parts.Of(tx), t.ID)
+	rows, err := rowset.Open(raw.Of(tx), t.ID)
 	if err != nil {
 		return err
 	}

@@ -10,7 +10,7 @@ import (
 
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/console"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/jsonpack"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -31,7 +31,7 @@ func (a *app) patiently(try func() error) error {
 
 // use runs fn on a store of any serializer, and closes it.
 func (a *app) use(path string, opts recman.Options, fn func(*recman.DB) error) error {
-	opts.Serializer = parts.AnySerializer
+	opts.Serializer = raw.AnySerializer
 	var db *recman.DB
 	err := a.patiently(func() (err error) {
 		db, err = recman.Open(path, &opts)
@@ -136,4 +136,6 @@ func refuseExisting(path string) error {
 	return nil
 }
 
-func codecOf(tx *recman.Tx) jsonpack.Codec { return jsonpack.Codec(parts.Of(tx).Serializer().Name()) }
+func codecOf(tx *recman.Tx) jsonpack.Codec {
+	return jsonpack.Codec(raw.Of(tx).DB().Serializer().Name())
+}

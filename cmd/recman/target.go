@@ -10,7 +10,8 @@ import (
 
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/console"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/dump"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -22,7 +23,7 @@ name that is all digits.`
 
 // A target is what an ID|NAME argument stands for.
 type target struct {
-	parts.Entry
+	raw.Entry
 	name  string
 	named bool
 }
@@ -47,14 +48,14 @@ func isDigits(s string) bool { return s != "" && strings.Trim(s, "0123456789") =
 func locate(tx *recman.Tx, arg string) (t target, err error) {
 	if isDigits(arg) {
 		id, err := strconv.ParseUint(arg, 10, 64)
-		if t.ID = parts.ID(id); err != nil {
+		if t.ID = record.ID(id); err != nil {
 			return t, fmt.Errorf("record %.40s: %w", arg, recman.ErrNotFound)
 		}
 		return t, nil
 	}
 	t.name, t.named = strings.TrimPrefix(arg, namePrefix), true
 	id, err := tx.Named(t.name)
-	if t.ID = parts.ID(id); errors.Is(err, recman.ErrNotFound) {
+	if t.ID = record.ID(id); errors.Is(err, recman.ErrNotFound) {
 		err = fmt.Errorf("name %q: %w", t.name, recman.ErrNotFound)
 	}
 	return t, err
@@ -66,7 +67,7 @@ func resolve(tx *recman.Tx, arg string) (target, error) {
 	if err != nil {
 		return t, err
 	}
-	e, err := parts.Of(tx).Lookup(t.ID)
+	e, err := raw.Of(tx).Lookup(t.ID)
 	if err == nil {
 		t.Entry = e
 		return t, nil

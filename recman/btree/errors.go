@@ -3,8 +3,8 @@ package btree
 import (
 	"fmt"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/tree"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/tree"
 	"github.com/gojdbm/gojdbm/recman"
 )
 

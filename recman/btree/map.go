@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"iter"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/tree"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/structure/tree"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -37,7 +37,7 @@ func Create[K, V any](tx *recman.Tx) (recman.ID, error) {
 	shape, err := codec.Shape()
 	var t tree.Tree
 	if err == nil {
-		t, err = tree.CreateMap(parts.Of(tx), shape)
+		t, err = tree.CreateMap(raw.Of(tx), shape)
 	}
 	if err != nil {
 		return 0, fmt.Errorf("btree: create a map: %w", err)
@@ -97,7 +97,7 @@ func (m *Map[K, V]) Put(tx *recman.Tx, key K, value V) error {
 
 // Delete removes key, or gives recman.ErrNotFound if it is not there.
 func (m *Map[K, V]) Delete(tx *recman.Tx, key K) error {
-	if err := parts.Of(tx).WriteErr(); err != nil {
+	if err := raw.Of(tx).WriteErr(); err != nil {
 		return m.place.wrap("delete from", err)
 	}
 	b := getBuffers()
@@ -154,7 +154,7 @@ func (m *Map[K, V]) Load(tx *recman.Tx, entries iter.Seq2[Entry[K, V], error]) e
 // too, and reads as empty again. Records whose ids are among the map's keys or
 // values are not deleted.
 func (m *Map[K, V]) Drop(tx *recman.Tx) error {
-	if err := parts.Of(tx).WriteErr(); err != nil {
+	if err := raw.Of(tx).WriteErr(); err != nil {
 		return m.place.wrap("drop", err)
 	}
 	t, exists, err := m.open(tx)
@@ -163,7 +163,7 @@ func (m *Map[K, V]) Drop(tx *recman.Tx) error {
 	}
 	if exists && err == nil && m.place.named {
 		if err = tx.SetNamed(m.place.name, 0); err != nil {
-			err = parts.Of(tx).Fail(err) // the map is gone already
+			err = raw.Of(tx).Fail(err) // the map is gone already
 		}
 	}
 	return m.place.wrap("drop", err)
@@ -197,12 +197,12 @@ func (m *Map[K, V]) openOrCreate(tx *recman.Tx) (tree.Tree, error) {
 }
 
 func (m *Map[K, V]) encode(tx *recman.Tx, b *buffers, key K, value V) (err error) {
-	if err := parts.Of(tx).WriteErr(); err != nil {
+	if err := raw.Of(tx).WriteErr(); err != nil {
 		return err
 	}
 	if b.key, err = m.keys.Append(b.key[:0], key); err != nil {
 		return err
 	}
-	b.value, err = parts.Of(tx).Serializer().Append(b.value[:0], &value)
+	b.value, err = raw.Of(tx).DB().Encode(b.value[:0], &value)
 	return err
 }

@@ -13,10 +13,11 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/tree/treetest"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/btree"
+	"github.com/gojdbm/gojdbm/recman/internal/storetest"
 	"github.com/gojdbm/gojdbm/serializer"
 )
 
@@ -40,7 +41,7 @@ func everyCall[K any](tx *recman.Tx, m *btree.Map[K, int]) []error {
 	var key K
 	return []error{
 		errOf(m.Get(tx, key)), errOf(m.Has(tx, key)), errOf(m.Len(tx)), errOf(m.First(tx)), errOf(m.Last(tx)),
-		errOf(m.Seek(tx, key)), treetest.Drain(m.All(tx)),
+		errOf(m.Seek(tx, key)), storetest.Drain(m.All(tx)),
 		m.Put(tx, key, 1), m.Delete(tx, key), m.Load(tx, func(func(btree.Entry[K, int], error) bool) {}), m.Drop(tx),
 	}
 }
@@ -55,16 +56,16 @@ func requireAll(t *testing.T, errs []error, want error) {
 }
 
 func TestMapThatWasNeverMade(t *testing.T) {
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		requireAll(t, []error{errOf(numbers.Get(tx, 1)), errOf(numbers.Last(tx)), numbers.Delete(tx, 1)}, recman.ErrNotFound)
-		require.Empty(t, treetest.Collect(t, numbers.All(tx)))
+		require.Empty(t, storetest.Collect(t, numbers.All(tx)))
 		require.NoError(t, numbers.Drop(tx))
-		require.Empty(t, treetest.Records(t, tx, parts.Map))
+		require.Empty(t, storetest.Records(t, tx, record.Map))
 	})
 }
 
 func TestWhatIsNotAMap(t *testing.T) {
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		id, err := tx.Insert("text")
 		require.NoError(t, err)
 		requireAll(t, everyCall(tx, btree.At[int, int](id)), recman.ErrInvalid)
@@ -78,7 +79,7 @@ func TestWhatIsNotAMap(t *testing.T) {
 }
 
 func TestTransactionThatCannotBeUsed(t *testing.T) {
-	db := treetest.InMemory(t, nil)
+	db := storetest.InMemory(t, nil)
 	var ended *recman.Tx
 	db.Look(func(tx *recman.Tx) { requireAll(t, everyCall(tx, numbers)[readingCalls:], recman.ErrReadOnly) })
 	db.Change(func(tx *recman.Tx) {
@@ -98,7 +99,7 @@ func TestTransactionThatCannotBeUsed(t *testing.T) {
 }
 
 func TestWrongKeyType(t *testing.T) {
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		require.NoError(t, numbers.Put(tx, 300, 1))
 		requireAll(t, everyCall(tx, btree.New[string, int]("numbers")), btree.ErrKeyType)
 		requireAll(t, everyCall(tx, btree.New[float64, int]("numbers")), btree.ErrKeyType)
@@ -112,13 +113,13 @@ func TestWrongKeyType(t *testing.T) {
 		require.ErrorIs(t, untyped.Put(tx, "a", 1), btree.ErrKeyType)
 		require.NoError(t, untyped.Put(tx, uint8(2), 1))
 		require.Equal(t, []btree.Entry[any, any]{{Key: int64(2), Value: int64(1)}, {Key: int64(300), Value: int64(1)}},
-			treetest.Collect(t, untyped.All(tx)))
+			storetest.Collect(t, untyped.All(tx)))
 	})
 }
 
 func TestMapOfAnyOpensByTheKeysItHas(t *testing.T) {
 	mixed, texts := btree.New[any, int]("numbers"), btree.New[string, int]("numbers")
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		require.NoError(t, mixed.Put(tx, "a", 1))
 		require.NoError(t, texts.Put(tx, "b", 2))
 		require.ErrorIs(t, errOf(numbers.Len(tx)), btree.ErrKeyType)
@@ -132,68 +133,68 @@ func TestMapOfAnyOpensByTheKeysItHas(t *testing.T) {
 }
 
 func TestRefusedPutChangesNothing(t *testing.T) {
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		m := btree.New[string, any]("m")
 		require.ErrorIs(t, m.Put(tx, "a", make(chan int)), serializer.ErrUnsupported)
 		require.ErrorIs(t, m.Put(tx, strings.Repeat("a", 9000), 1), recman.ErrTooLarge)
 		require.Error(t, btree.New[int, int](strings.Repeat("n", recman.MaxNameLen+1)).Put(tx, 1, 1))
-		require.Empty(t, treetest.Records(t, tx, parts.Map))
+		require.Empty(t, storetest.Records(t, tx, record.Map))
 	})
 }
 
 func TestInnerRecordsAreHidden(t *testing.T) {
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		require.NoError(t, numbers.Load(tx, count(0, 1000)))
 		n, err := tx.Count()
 		require.NoError(t, err)
 		require.Zero(t, n)
-		for _, id := range append(treetest.Records(t, tx, parts.Node), treetest.Records(t, tx, parts.Map)...) {
+		for _, id := range append(storetest.Records(t, tx, record.Node), storetest.Records(t, tx, record.Map)...) {
 			requireAll(t, []error{tx.Update(recman.ID(id), 1), tx.Delete(recman.ID(id))}, recman.ErrOwned)
 		}
 	})
 }
 
 func TestSmallMapIsOneShortRecord(t *testing.T) {
-	db := treetest.InMemory(t, nil)
+	db := storetest.InMemory(t, nil)
 	db.Change(func(tx *recman.Tx) {
 		id, err := btree.Create[string, int](tx)
 		require.NoError(t, err)
 		require.NoError(t, btree.At[string, int](id).Put(tx, "apples", 12))
-		require.Empty(t, treetest.Records(t, tx, parts.Node))
-		data, _, err := parts.Of(tx).Read(parts.ID(id), nil)
+		require.Empty(t, storetest.Records(t, tx, record.Node))
+		data, _, err := raw.Of(tx).Read(record.ID(id), nil)
 		require.NoError(t, err)
 		require.Len(t, data, 19)
 	})
 }
 
 func TestLoad(t *testing.T) {
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		failing := func(yield func(btree.Entry[int, int], error) bool) {
 			count(20_000, 21_000)(yield)
-			yield(btree.Entry[int, int]{}, treetest.ErrUndo)
+			yield(btree.Entry[int, int]{}, storetest.ErrUndo)
 		}
-		require.ErrorIs(t, numbers.Load(tx, failing), treetest.ErrUndo)
-		require.Empty(t, treetest.Records(t, tx, parts.Map))
+		require.ErrorIs(t, numbers.Load(tx, failing), storetest.ErrUndo)
+		require.Empty(t, storetest.Records(t, tx, record.Map))
 
 		require.NoError(t, numbers.Load(tx, count(0, 10_000)))
 		require.NoError(t, numbers.Load(tx, count(10_000, 20_000)))
 		require.ErrorIs(t, numbers.Load(tx, count(19_999, 30_000)), btree.ErrUnsorted)
-		require.ErrorIs(t, numbers.Load(tx, failing), treetest.ErrUndo)
-		require.Equal(t, treetest.Collect(t, count(0, 20_000)), treetest.Collect(t, numbers.All(tx)))
+		require.ErrorIs(t, numbers.Load(tx, failing), storetest.ErrUndo)
+		require.Equal(t, storetest.Collect(t, count(0, 20_000)), storetest.Collect(t, numbers.All(tx)))
 		const fullLeaf = 64
-		require.LessOrEqual(t, len(treetest.Records(t, tx, parts.Node)), 20_000/fullLeaf+3)
+		require.LessOrEqual(t, len(storetest.Records(t, tx, record.Node)), 20_000/fullLeaf+3)
 
 		clone := btree.New[int, int]("clone")
 		require.NoError(t, clone.Load(tx, numbers.Range().From(5).All(tx)))
-		require.Equal(t, treetest.Collect(t, count(5, 20_000)), treetest.Collect(t, clone.All(tx)))
+		require.Equal(t, storetest.Collect(t, count(5, 20_000)), storetest.Collect(t, clone.All(tx)))
 	})
 }
 
 func TestDeletingGivesNodesBack(t *testing.T) {
 	for _, r := range []btree.Range[int, int]{numbers.Range(), numbers.Range().Backward()} {
-		treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+		storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 			require.NoError(t, numbers.Load(tx, count(0, 20_000)))
-			full := len(treetest.Records(t, tx, parts.Node))
+			full := len(storetest.Records(t, tx, record.Node))
 			for _, keepEvery := range []int{50, 20_000} {
 				for e, err := range r.All(tx) {
 					if err == nil && e.Key%keepEvery != 0 {
@@ -203,14 +204,14 @@ func TestDeletingGivesNodesBack(t *testing.T) {
 						t.Fatal(err)
 					}
 				}
-				require.LessOrEqual(t, len(treetest.Records(t, tx, parts.Node)), 4*full/keepEvery)
+				require.LessOrEqual(t, len(storetest.Records(t, tx, record.Node)), 4*full/keepEvery)
 			}
 		})
 	}
 }
 
 func TestDropEndsALoop(t *testing.T) {
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		require.NoError(t, numbers.Load(tx, count(0, 1000)))
 		steps := 0
 		for _, err := range numbers.All(tx) {
@@ -226,10 +227,10 @@ type readerFunc func([]byte) (int, error)
 func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
 func TestChangesAreSeenFromWithinAStream(t *testing.T) {
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		require.NoError(t, errors.Join(numbers.Put(tx, 1, 1), numbers.Put(tx, 2, 2)))
 		_, err := tx.InsertStream(readerFunc(func([]byte) (int, error) {
-			require.Len(t, treetest.Collect(t, numbers.All(tx)), 2)
+			require.Len(t, storetest.Collect(t, numbers.All(tx)), 2)
 			return 0, io.EOF
 		}))
 		require.NoError(t, err)
@@ -237,7 +238,7 @@ func TestChangesAreSeenFromWithinAStream(t *testing.T) {
 }
 
 func TestFullStoreKeepsItsLastCommit(t *testing.T) {
-	db := treetest.InMemory(t, &recman.Options{MaxBytes: 4 << 20})
+	db := storetest.InMemory(t, &recman.Options{MaxBytes: 4 << 20})
 	m := btree.New[int, []byte]("m")
 	committed, err := 0, error(nil)
 	for err == nil {
@@ -252,7 +253,7 @@ func TestFullStoreKeepsItsLastCommit(t *testing.T) {
 		}
 	}
 	require.ErrorIs(t, err, recman.ErrNoSpace)
-	db.Look(func(tx *recman.Tx) { require.Len(t, treetest.Collect(t, m.All(tx)), committed) })
+	db.Look(func(tx *recman.Tx) { require.Len(t, storetest.Collect(t, m.All(tx)), committed) })
 }
 
 // comeBack puts values and reads them, alone and in a scan.
@@ -263,7 +264,7 @@ func comeBack[V any](t *testing.T, tx *recman.Tx, values ...V) {
 	for i, v := range values {
 		require.NoError(t, m.Put(tx, i, v))
 	}
-	for i, e := range treetest.Collect(t, m.All(tx)) {
+	for i, e := range storetest.Collect(t, m.All(tx)) {
 		got, err := m.Get(tx, i)
 		require.NoError(t, err)
 		require.Equal(t, []V{values[i], values[i]}, []V{got, e.Value})
@@ -276,7 +277,7 @@ func TestValuesComeBack(t *testing.T) {
 		When time.Time
 	}
 	for _, s := range []serializer.Serializer{serializer.Msgpack(), serializer.JSON(), serializer.Gob()} {
-		treetest.InMemory(t, &recman.Options{Serializer: s}).Change(func(tx *recman.Tx) {
+		storetest.InMemory(t, &recman.Options{Serializer: s}).Change(func(tx *recman.Tx) {
 			comeBack(t, tx, "", "a", strings.Repeat("b", 32), strings.Repeat("c", 256), strings.Repeat("d", 1<<20))
 			comeBack(t, tx, []byte{1}, bytes.Repeat([]byte{2}, 256), bytes.Repeat([]byte{3}, 1<<16))
 			comeBack[int64](t, tx, 0, 127, 128, 256, 1<<16, 1<<32, math.MaxInt64, -1, math.MinInt64)
@@ -286,7 +287,7 @@ func TestValuesComeBack(t *testing.T) {
 			comeBack(t, tx, &record{Name: "b"})
 		})
 	}
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		comeBack(t, tx, nil, []byte{})
 		comeBack(t, tx, nil, &record{})
 		comeBack[any](t, tx, nil, "a", []any{1.5})
@@ -299,14 +300,14 @@ func TestValuesComeBack(t *testing.T) {
 
 func TestBytesAreNeverShared(t *testing.T) {
 	m := btree.New[[]byte, []byte]("m")
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		buffer := []byte("a")
 		require.NoError(t, m.Put(tx, buffer, buffer))
 		clear(buffer)
 		for range 2 {
 			got, err := m.Get(tx, []byte("a"))
 			require.NoError(t, err)
-			e := treetest.Collect(t, m.All(tx))[0]
+			e := storetest.Collect(t, m.All(tx))[0]
 			for _, b := range [][]byte{got, e.Key, e.Value} {
 				require.Equal(t, []byte("a"), b)
 				clear(b)
@@ -317,7 +318,7 @@ func TestBytesAreNeverShared(t *testing.T) {
 
 func TestBorrowedValuesCostNoAllocation(t *testing.T) {
 	m := btree.New[int, []byte]("m")
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		value := func(i int) []byte { return bytes.Repeat([]byte{byte(i)}, i) }
 		for i := range 600 {
 			require.NoError(t, m.Put(tx, i, value(i)))
@@ -333,7 +334,7 @@ func TestBorrowedValuesCostNoAllocation(t *testing.T) {
 		}
 		require.Equal(t, value(1), first.Value)
 		allocations := func(r btree.Range[int, []byte]) float64 {
-			return testing.AllocsPerRun(5, func() { _ = treetest.Drain(r.All(tx)) })
+			return testing.AllocsPerRun(5, func() { _ = storetest.Drain(r.All(tx)) })
 		}
 		require.Less(t, 2*allocations(m.Range().Borrow()), allocations(m.Range()))
 	})
@@ -343,7 +344,7 @@ func TestBorrowedValuesCostNoAllocation(t *testing.T) {
 // them up.
 func TestConcurrentUse(t *testing.T) {
 	const size, sum = 1000, 1000 * 999 / 2
-	db := treetest.InMemory(t, nil)
+	db := storetest.InMemory(t, nil)
 	db.Change(func(tx *recman.Tx) { require.NoError(t, numbers.Load(tx, count(0, size))) })
 	addUp := func(tx *recman.Tx) error {
 		total := 0
@@ -383,7 +384,7 @@ func TestConcurrentUse(t *testing.T) {
 }
 
 func TestOnlyWritersOfOneMapConflict(t *testing.T) {
-	db, other := treetest.InMemory(t, nil), btree.New[int, int]("other")
+	db, other := storetest.InMemory(t, nil), btree.New[int, int]("other")
 	db.Change(func(tx *recman.Tx) { require.NoError(t, errors.Join(numbers.Put(tx, -1, 0), other.Put(tx, -1, 0))) })
 	for rival, want := range map[*btree.Map[int, int]]int{other: 1, numbers: 2} {
 		runs := 0

@@ -11,10 +11,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/tree/treetest"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/btree"
+	"github.com/gojdbm/gojdbm/recman/internal/storetest"
 )
 
 var seeds = flag.Int("seeds", 3, "how many workloads the model test runs")
@@ -34,7 +34,7 @@ type model struct {
 func TestAgainstAGoMap(t *testing.T) {
 	for seed := range *seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			db := treetest.InFile(t)
+			db := storetest.InFile(t)
 			m := &model{
 				t: t, r: rand.New(rand.NewPCG(uint64(seed), 0)), m: btree.New[string, string]("m"),
 				want: map[string]string{}, padding: strings.Repeat("p", []int{0, 300, 900}[seed%3]),
@@ -49,8 +49,8 @@ func TestAgainstAGoMap(t *testing.T) {
 			}
 			db.Change(func(tx *recman.Tx) {
 				require.NoError(t, m.m.Drop(tx))
-				require.Empty(t, treetest.Records(t, tx, parts.Node))
-				require.Empty(t, treetest.Records(t, tx, parts.Map))
+				require.Empty(t, storetest.Records(t, tx, record.Node))
+				require.Empty(t, storetest.Records(t, tx, record.Map))
 				m.verify(tx, nil)
 			})
 		})
@@ -58,7 +58,7 @@ func TestAgainstAGoMap(t *testing.T) {
 }
 
 // round runs one transaction, beside a snapshot that must not notice it.
-func (m *model) round(db *treetest.Store) {
+func (m *model) round(db *storetest.Store) {
 	before := maps.Clone(m.want)
 	snapshot, err := db.BeginView()
 	require.NoError(m.t, err)
@@ -74,7 +74,7 @@ func (m *model) round(db *treetest.Store) {
 
 func (m *model) undoOn(err error, before map[string]string) {
 	if err != nil {
-		require.ErrorIs(m.t, err, treetest.ErrUndo)
+		require.ErrorIs(m.t, err, storetest.ErrUndo)
 		m.want = maps.Clone(before)
 	}
 }
@@ -94,7 +94,7 @@ func (m *model) work(tx *recman.Tx, steps int) error {
 		}
 	}
 	if m.r.IntN(5) == 0 {
-		return treetest.ErrUndo
+		return storetest.ErrUndo
 	}
 	return nil
 }
@@ -169,7 +169,7 @@ func (m *model) walk(tx *recman.Tx) {
 			return
 		case 1:
 			before := maps.Clone(m.want)
-			m.undoOn(tx.Savepoint(func() error { m.change(tx, m.key()); return treetest.ErrUndo }), before)
+			m.undoOn(tx.Savepoint(func() error { m.change(tx, m.key()); return storetest.ErrUndo }), before)
 		case 2, 3, 4, 5, 6, 7, 8, 9:
 			m.change(tx, e.Key)
 		case 10, 11, 12, 13, 14, 15:
@@ -184,7 +184,7 @@ func (m *model) verify(tx *recman.Tx, want map[string]string) {
 	for _, k := range slices.Sorted(maps.Keys(want)) {
 		all = append(all, entry{Key: k, Value: want[k]})
 	}
-	require.True(m.t, slices.Equal(all, treetest.Collect(m.t, m.m.All(tx))))
+	require.True(m.t, slices.Equal(all, storetest.Collect(m.t, m.m.All(tx))))
 	n, err := m.m.Len(tx)
 	require.NoError(m.t, err)
 	require.EqualValues(m.t, len(want), n)
@@ -194,6 +194,6 @@ func (m *model) verify(tx *recman.Tx, want map[string]string) {
 		if direction < 0 {
 			slices.Reverse(some)
 		}
-		require.True(m.t, slices.Equal(some, treetest.Collect(m.t, r.All(tx))))
+		require.True(m.t, slices.Equal(some, storetest.Collect(m.t, r.All(tx))))
 	}
 }

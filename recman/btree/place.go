@@ -4,9 +4,10 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/tree"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/structure/tree"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -33,7 +34,7 @@ func (p *place) open(tx *recman.Tx, shape keys.Shape) (t tree.Tree, exists bool,
 			return t, false, err
 		}
 	}
-	t, err = tree.OpenMap(parts.Of(tx), parts.ID(id), shape)
+	t, err = tree.OpenMap(raw.Of(tx), record.ID(id), shape)
 	if err != nil && p.named && errors.Is(err, recman.ErrNotFound) {
 		err = fmt.Errorf("%w: the name holds %d, which is not a record", recman.ErrInvalid, id)
 	}
@@ -43,7 +44,7 @@ func (p *place) open(tx *recman.Tx, shape keys.Shape) (t tree.Tree, exists bool,
 // create makes a named map, or leaves nothing if the name is refused.
 func (p *place) create(tx *recman.Tx, shape keys.Shape) (t tree.Tree, err error) {
 	err = tx.Savepoint(func() error {
-		if t, err = tree.CreateMap(parts.Of(tx), shape); err != nil {
+		if t, err = tree.CreateMap(raw.Of(tx), shape); err != nil {
 			return err
 		}
 		return tx.SetNamed(p.name, recman.ID(t.ID()))

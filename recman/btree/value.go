@@ -10,8 +10,8 @@ import (
 
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
 
-	"github.com/gojdbm/gojdbm/internal/arena"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/arena"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/serializer"
 )
@@ -71,7 +71,7 @@ func coderFor[V any]() (c coder[V]) {
 
 // in returns the coder for a transaction's store.
 func (c coder[V]) in(tx *recman.Tx) coder[V] {
-	if c.serializer = parts.Of(tx).Serializer(); c.serializer != serializer.Msgpack() {
+	if c.serializer = raw.Of(tx).DB().Serializer(); c.serializer != serializer.Msgpack() {
 		c.shortcut = noShortcut
 	}
 	return c

@@ -5,10 +5,10 @@ import (
 	"math"
 	"time"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/structure/cachestore"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
-	"github.com/gojdbm/gojdbm/recman/cache/internal/shelf"
 )
 
 // Get returns the value of key, or recman.ErrNotFound. It never writes, and
@@ -86,7 +86,7 @@ func (c *Cache[K, V]) DeleteTx(tx *recman.Tx, key K) error {
 		err = c.accept(tx)
 	}
 	if err == nil {
-		parts.Of(tx).Local(parts.Key("deletions from cache "+c.name), func() parts.Local {
+		raw.Of(tx).Local(raw.Key("deletions from cache "+c.name), func() raw.Local {
 			return &deletions{&c.loads, map[uint32]bool{}}
 		}).(*deletions).doom(k)
 		err = c.delete(tx, k)
@@ -96,14 +96,14 @@ func (c *Cache[K, V]) DeleteTx(tx *recman.Tx, key K) error {
 
 // accept refuses a caller's transaction that cannot change this cache.
 func (c *Cache[K, V]) accept(tx *recman.Tx) error {
-	if parts.StoreOf(tx) != parts.Store(c.db) {
+	if raw.Of(tx).DB() != raw.DBOf(c.db) {
 		return errOtherDB
 	}
-	return parts.Of(tx).WriteErr()
+	return raw.Of(tx).WriteErr()
 }
 
 func (c *Cache[K, V]) get(tx *recman.Tx, key []byte) (data []byte, found bool, err error) {
-	var s shelf.Shelf
+	var s cachestore.Cache
 	if exists, err := c.find(tx, &s); !exists {
 		return nil, false, err
 	}
@@ -125,7 +125,7 @@ func (c *Cache[K, V]) replace(tx *recman.Tx, key, data []byte, ttl time.Duration
 }
 
 func (c *Cache[K, V]) set(tx *recman.Tx, key, data []byte, ttl time.Duration) error {
-	var s shelf.Shelf
+	var s cachestore.Cache
 	if err := c.findOrMake(tx, &s); err != nil {
 		return err
 	}
@@ -133,16 +133,16 @@ func (c *Cache[K, V]) set(tx *recman.Tx, key, data []byte, ttl time.Duration) er
 		given, _ := keys.ShapeOf(key)
 		return errKeys(s.Shape(), given)
 	}
-	start, expires := now(), shelf.Never
+	start, expires := now(), cachestore.Never
 	if ttl > 0 {
-		expires = start + min(shelf.Instant(ttl), math.MaxInt64-start)
+		expires = start + min(cachestore.Instant(ttl), math.MaxInt64-start)
 	}
 	return s.Set(key, data, expires, start)
 }
 
 func (c *Cache[K, V]) delete(tx *recman.Tx, key []byte) error {
 	c.loads.overtake(key)
-	var s shelf.Shelf
+	var s cachestore.Cache
 	if exists, err := c.find(tx, &s); !exists {
 		return err
 	}
@@ -150,12 +150,12 @@ func (c *Cache[K, V]) delete(tx *recman.Tx, key []byte) error {
 }
 
 // now reads the wall clock, the only one that outlasts a restart.
-func now() shelf.Instant { return shelf.Instant(max(time.Now().UnixNano(), 0)) }
+func now() cachestore.Instant { return cachestore.Instant(max(time.Now().UnixNano(), 0)) }
 
 func (c *Cache[K, V]) encodeKey(key K) ([]byte, error) {
 	k, err := c.keys.Append(make([]byte, 0, 32), key)
-	if err == nil && len(k) > shelf.MaxKeyLen {
-		err = fmt.Errorf("%w: a key of %d bytes, and the limit is %d", recman.ErrTooLarge, len(k), shelf.MaxKeyLen)
+	if err == nil && len(k) > cachestore.MaxKeyLen {
+		err = fmt.Errorf("%w: a key of %d bytes, and the limit is %d", recman.ErrTooLarge, len(k), cachestore.MaxKeyLen)
 	}
 	return k, err
 }
@@ -165,7 +165,7 @@ func (c *Cache[K, V]) encode(key K, value V, ttl time.Duration) (k, data []byte,
 		return nil, nil, err
 	}
 	if k, err = c.encodeKey(key); err == nil {
-		data, err = c.codec.Append(make([]byte, 0, 256), &value)
+		data, err = raw.DBOf(c.db).Encode(make([]byte, 0, 256), &value)
 	}
 	return k, data, err
 }

@@ -13,7 +13,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/cache"
 )
@@ -28,7 +29,7 @@ func specimenValue(key int) string {
 }
 
 // specimen fills a cache, and returns the bytes of its records.
-func specimen(t *testing.T, db *recman.DB) (*cache.Cache[int, string], map[parts.ID][]byte) {
+func specimen(t *testing.T, db *recman.DB) (*cache.Cache[int, string], map[record.ID][]byte) {
 	c := must(cache.Open[int, string](db, "c", cache.Options{TTL: time.Hour}))
 	require.NoError(t, db.Write(func(tx *recman.Tx) (err error) {
 		for key := 0; key < specimenKeys && err == nil; key++ {
@@ -39,12 +40,12 @@ func specimen(t *testing.T, db *recman.DB) (*cache.Cache[int, string], map[parts
 	return c, innerRecords(t, db)
 }
 
-func innerRecords(t *testing.T, db *recman.DB) map[parts.ID][]byte {
-	records := map[parts.ID][]byte{}
+func innerRecords(t *testing.T, db *recman.DB) map[record.ID][]byte {
+	records := map[record.ID][]byte{}
 	require.NoError(t, db.View(func(tx *recman.Tx) error {
-		for e, err := range parts.Of(tx).Entries() {
-			if err == nil && e.Kind != parts.Dead {
-				records[e.ID], _, err = parts.Of(tx).Read(e.ID, nil)
+		for e, err := range raw.Of(tx).Entries() {
+			if err == nil && e.Kind != record.Dead {
+				records[e.ID], _, err = raw.Of(tx).Read(e.ID, nil)
 			}
 			require.NoError(t, err)
 		}
@@ -57,7 +58,7 @@ func TestSalvageRebuildsACacheWithoutAnyOneRecord(t *testing.T) {
 	path := tempPath(t)
 	db := inFile(t, path)
 	_, records := specimen(t, db)
-	head := parts.ID(must(db.Named("c")))
+	head := record.ID(must(db.Named("c")))
 	require.NoError(t, db.Close())
 	sound := must(os.ReadFile(path))
 	for id, record := range records {
@@ -88,9 +89,9 @@ func TestCheckFindsRecordsThatDisagree(t *testing.T) {
 	db := inMemory(t)
 	c, old := specimen(t, db)
 	require.NoError(t, c.SetWithTTL(101, "another", time.Minute))
-	put := func(id parts.ID, data []byte) {
+	put := func(id record.ID, data []byte) {
 		require.NoError(t, db.Write(func(tx *recman.Tx) error {
-			return parts.Of(tx).Put(id, must(parts.Of(tx).Lookup(id)).Kind, data)
+			return raw.Of(tx).Put(id, must(raw.Of(tx).Lookup(id)).Kind, data)
 		}))
 	}
 	changed := 0
@@ -114,7 +115,7 @@ func TestFormat(t *testing.T) {
 		db := inMemory(t)
 		c := must(cache.Open[string, string](db, "c", cache.Options{MaxBytes: 0x1000, TTL: time.Second}))
 		require.NoError(t, c.Set("k", "v"))
-		records, head := innerRecords(t, db), parts.ID(must(db.Named("c")))
+		records, head := innerRecords(t, db), record.ID(must(db.Named("c")))
 		unhex := func(s string) string { return string(must(hex.DecodeString(strings.ReplaceAll(s, " ", "")))) }
 		require.Equal(t, unhex("01 0100000000000000 0200000000000000 0300000000000000 "+
 			"0010000000000000 4b00000000000000 0000000000000000 0100000000000000 73"), string(records[head]))

@@ -16,7 +16,7 @@
 //
 // The methods that end in Tx work in a transaction, and commit, roll back and
 // snapshot with it. A cache's records do not appear in IDs or Count. Check and
-// Salvage cover them in any program that imports this package.
+// Salvage cover them.
 //
 // # Concurrency
 //

@@ -3,7 +3,7 @@ package cache
 import (
 	"fmt"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
 	"github.com/gojdbm/gojdbm/recman"
 )
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -56,7 +57,7 @@ func (c *Cache[K, V]) getLatest(key []byte) (data []byte, found bool, commit uin
 
 // keep stores the result of a load, if it may, and returns its encoding.
 func (c *Cache[K, V]) keep(l *loading, key []byte, value *V) ([]byte, error) {
-	data, err := c.codec.Append(nil, value)
+	data, err := raw.DBOf(c.db).Encode(nil, value)
 	if err != nil {
 		return nil, err
 	}

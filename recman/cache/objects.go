@@ -7,7 +7,8 @@ import (
 	"reflect"
 	"unsafe"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/cache/internal/clone"
 	"github.com/gojdbm/gojdbm/serializer"
@@ -22,6 +23,7 @@ const opaqueGrowth = 4
 // writes need not go through it. It has no goroutine and needs no closing.
 type Objects[T any] struct {
 	db        *recman.DB
+	store     raw.DB
 	plan      *clone.Plan
 	residents residents[T]
 	codec     serializer.Serializer
@@ -34,11 +36,11 @@ type Objects[T any] struct {
 // NewObjects returns an empty cache in front of db.
 func NewObjects[T any](db *recman.DB, opts Options) (*Objects[T], error) {
 	t := reflect.TypeFor[T]()
-	o := &Objects[T]{db: db, plan: clone.For(t), maxBytes: cmp.Or(opts.MaxBytes, defaultMaxBytes)}
+	o := &Objects[T]{db: db, store: raw.DBOf(db), plan: clone.For(t), maxBytes: cmp.Or(opts.MaxBytes, defaultMaxBytes)}
 	err := opts.check()
 	if err == nil {
 		err = db.View(func(tx *recman.Tx) error {
-			o.codec = parts.Of(tx).Serializer()
+			o.codec = raw.Of(tx).DB().Serializer()
 			return o.residents.init(o.maxBytes)
 		})
 	}
@@ -110,7 +112,7 @@ func (o *Objects[T]) copy(into *T, obj *object[T]) error {
 }
 
 func (o *Objects[T]) decode(id recman.ID, data []byte, into *T) error {
-	if err := o.codec.Decode(data, into); err != nil {
+	if err := o.store.Decode(record.ID(id), data, into); err != nil {
 		return fmt.Errorf("cache: fetch %d: %w", id, err)
 	}
 	return nil
@@ -123,8 +125,8 @@ func (o *Objects[T]) latest(id recman.ID) (*object[T], error) {
 	}
 	// The version is read before the stamp. If a commit comes between them,
 	// what is confirmed is a version that no later caller will see.
-	if version := parts.Version(o.db); version == 0 || obj.confirmed.Load() != version {
-		if entry, err := parts.Latest(o.db, parts.ID(id)); err != nil || entry.Stamp != obj.stamp {
+	if version := o.store.Version(); version == 0 || obj.confirmed.Load() != version {
+		if entry, err := o.store.Latest(record.ID(id)); err != nil || entry.Stamp != obj.stamp {
 			o.residents.otter.Invalidate(id)
 			return o.loadLatest(id)
 		}
@@ -144,10 +146,10 @@ func (o *Objects[T]) loadLatest(id recman.ID) (*object[T], error) {
 }
 
 func (o *Objects[T]) seenBy(tx *recman.Tx, id recman.ID) (*object[T], error) {
-	if parts.StoreOf(tx) != parts.Store(o.db) {
+	if raw.Of(tx).DB() != o.store {
 		return nil, fmt.Errorf("cache: fetch %d: %w", id, errOtherDB)
 	}
-	if obj := o.residents.get(id); obj != nil && obj.currentIn(parts.Of(tx)) {
+	if obj := o.residents.get(id); obj != nil && obj.currentIn(raw.Of(tx)) {
 		o.hits.add()
 		return obj, nil
 	}
@@ -157,12 +159,12 @@ func (o *Objects[T]) seenBy(tx *recman.Tx, id recman.ID) (*object[T], error) {
 // currentIn reports whether tx sees this version. Readers of one commit need
 // only one lookup between them. A writer's always looks: it may have changed the
 // record, and WriteConcurrent must learn what it read.
-func (obj *object[T]) currentIn(tx parts.Tx) bool {
+func (obj *object[T]) currentIn(tx raw.Tx) bool {
 	reading, snapshot := tx.Err() == nil && errors.Is(tx.WriteErr(), recman.ErrReadOnly), tx.CommitNumber()+1
 	if reading && obj.snapshot.Load() == snapshot {
 		return true
 	}
-	if entry, err := tx.Lookup(parts.ID(obj.id)); err != nil || entry.Stamp != obj.stamp {
+	if entry, err := tx.Lookup(record.ID(obj.id)); err != nil || entry.Stamp != obj.stamp {
 		return false
 	}
 	if reading && obj.snapshot.Load() < snapshot {
@@ -189,7 +191,7 @@ func (o *Objects[T]) load(tx *recman.Tx, id recman.ID) (*object[T], error) {
 		obj.data = data
 		obj.bytes = max(obj.bytes, opaqueGrowth*int64(len(data))) + int64(cap(data))
 	}
-	if entry, err := parts.Of(tx).Lookup(parts.ID(id)); err == nil && entry.Stamp != (parts.Stamp{}) {
+	if entry, err := raw.Of(tx).Lookup(record.ID(id)); err == nil && entry.Stamp != (record.Stamp{}) {
 		obj.stamp = entry.Stamp
 		o.residents.put(obj)
 	}

@@ -7,10 +7,10 @@ import (
 	"io"
 	"time"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/structure/cachestore"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
-	"github.com/gojdbm/gojdbm/recman/cache/internal/shelf"
 	"github.com/gojdbm/gojdbm/serializer"
 )
 
@@ -52,9 +52,9 @@ func (c *Cache[K, V]) open(db *recman.DB, name string, opts Options) (err error)
 	}
 	ready := false
 	err = db.View(func(tx *recman.Tx) error {
-		c.codec = parts.Of(tx).Serializer()
-		c.state = parts.Of(tx).Shared(registryKey, func() io.Closer { return new(registry) }).(*registry).state(db, name)
-		var s shelf.Shelf
+		c.codec = raw.Of(tx).DB().Serializer()
+		c.state = raw.Of(tx).DB().Shared(registryKey, func() io.Closer { return new(registry) }).(*registry).state(db, name)
+		var s cachestore.Cache
 		_, err := c.find(tx, &s)
 		c.maxBytes = cmp.Or(opts.MaxBytes, s.MaxBytes(), defaultMaxBytes)
 		ready = s.MaxBytes() == c.maxBytes && s.Bytes() <= c.maxBytes
@@ -64,7 +64,7 @@ func (c *Cache[K, V]) open(db *recman.DB, name string, opts Options) (err error)
 		return err
 	}
 	err = db.Write(func(tx *recman.Tx) error {
-		var s shelf.Shelf
+		var s cachestore.Cache
 		if err := c.findOrMake(tx, &s); err != nil {
 			return err
 		}
@@ -79,7 +79,7 @@ func (c *Cache[K, V]) open(db *recman.DB, name string, opts Options) (err error)
 }
 
 // find opens the cache as tx sees it, and reports whether it exists.
-func (c *Cache[K, V]) find(tx *recman.Tx, s *shelf.Shelf) (exists bool, err error) {
+func (c *Cache[K, V]) find(tx *recman.Tx, s *cachestore.Cache) (exists bool, err error) {
 	if exists, err = c.locate(tx, s); exists && s.Shape() != "" && !c.shape.Covers(s.Shape()) {
 		return false, errKeys(s.Shape(), c.shape)
 	}
@@ -87,7 +87,7 @@ func (c *Cache[K, V]) find(tx *recman.Tx, s *shelf.Shelf) (exists bool, err erro
 }
 
 // findOrMake is find for a change, which makes the cache if it must.
-func (c *Cache[K, V]) findOrMake(tx *recman.Tx, s *shelf.Shelf) error {
+func (c *Cache[K, V]) findOrMake(tx *recman.Tx, s *cachestore.Cache) error {
 	exists, err := c.find(tx, s)
 	switch {
 	case err != nil:
@@ -98,13 +98,13 @@ func (c *Cache[K, V]) findOrMake(tx *recman.Tx, s *shelf.Shelf) error {
 		return nil
 	}
 	return tx.Savepoint(func() error {
-		id, err := shelf.Create(parts.Of(tx), c.shape, c.maxBytes)
+		id, err := cachestore.Create(raw.Of(tx), c.shape, c.maxBytes)
 		if err != nil {
 			return err
 		}
 		if err := tx.SetNamed(c.name, recman.ID(id)); err != nil {
 			return err
 		}
-		return s.Open(parts.Of(tx), id, &c.usage)
+		return s.Open(raw.Of(tx), id, &c.usage)
 	})
 }

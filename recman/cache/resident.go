@@ -8,7 +8,7 @@ import (
 
 	"github.com/maypok86/otter/v2"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -28,11 +28,11 @@ const (
 // An object is one version of a record, decoded. Only its atomics change.
 type object[T any] struct {
 	id        recman.ID
-	confirmed atomic.Uint64 // a parts.Version at which it was the latest
+	confirmed atomic.Uint64 // a raw.DB.Version at which it was the latest
 	snapshot  atomic.Uint64 // 1 + the number of a commit that has it
 	reported  atomic.Int64  // see reportsPerEviction
 	value     T
-	stamp     parts.Stamp
+	stamp     record.Stamp
 	data      []byte // the record, if value cannot be copied
 	copyable  bool
 	gone      atomic.Bool // otter has let it go

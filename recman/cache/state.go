@@ -4,32 +4,33 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/cachestore"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
-	"github.com/gojdbm/gojdbm/recman/cache/internal/shelf"
 )
 
-const registryKey parts.Key = "cache"
+const registryKey raw.Key = "cache"
 
 // state is what all the Opens of one name on one DB have in common.
 type state struct {
 	db           *recman.DB
 	name         string
-	usage        shelf.Usage
+	usage        cachestore.Usage
 	loads        loads
 	hits, misses counter
 }
 
 // locate opens what the name holds in tx, and reports whether there is a cache.
-func (st *state) locate(tx *recman.Tx, s *shelf.Shelf) (exists bool, err error) {
-	if parts.StoreOf(tx) != parts.Store(st.db) {
+func (st *state) locate(tx *recman.Tx, s *cachestore.Cache) (exists bool, err error) {
+	if raw.Of(tx).DB() != raw.DBOf(st.db) {
 		return false, errOtherDB
 	}
 	id, err := tx.Named(st.name)
 	if errors.Is(err, recman.ErrNotFound) {
 		return false, nil
 	} else if err == nil {
-		err = s.Open(parts.Of(tx), parts.ID(id), &st.usage)
+		err = s.Open(raw.Of(tx), record.ID(id), &st.usage)
 	}
 	return err == nil, err
 }
@@ -39,7 +40,7 @@ func (st *state) saveUses() error {
 		return nil
 	}
 	err := st.db.Write(func(tx *recman.Tx) error {
-		var s shelf.Shelf
+		var s cachestore.Cache
 		if exists, err := st.locate(tx, &s); !exists {
 			return err
 		}

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/gojdbm/gojdbm/internal/structure/cachestore"
 	"github.com/gojdbm/gojdbm/recman"
-	"github.com/gojdbm/gojdbm/recman/cache/internal/shelf"
 )
 
 // Sweep removes every expired entry, in short transactions. Each write removes
@@ -19,7 +19,7 @@ func (c *Cache[K, V]) sweep(ctx context.Context) (err error) {
 			return err
 		}
 		err = c.db.Write(func(tx *recman.Tx) (err error) {
-			var s shelf.Shelf
+			var s cachestore.Cache
 			if more, err = c.find(tx, &s); more {
 				more, err = s.Tidy(start)
 			}
@@ -34,7 +34,7 @@ func (c *Cache[K, V]) sweep(ctx context.Context) (err error) {
 func (c *Cache[K, V]) Drop() error {
 	return c.failed("drop", c.db.Write(func(tx *recman.Tx) error {
 		c.loads.overtakeAll()
-		var s shelf.Shelf
+		var s cachestore.Cache
 		if exists, err := c.find(tx, &s); !exists {
 			return err
 		}
@@ -49,7 +49,7 @@ func (c *Cache[K, V]) Drop() error {
 func (c *Cache[K, V]) Stats() (Stats, error) {
 	stats := Stats{Hits: c.hits.sum(), Misses: c.misses.sum(), Evictions: c.usage.Evictions.Load()}
 	err := c.db.View(func(tx *recman.Tx) error {
-		var s shelf.Shelf
+		var s cachestore.Cache
 		exists, err := c.find(tx, &s)
 		if exists {
 			stats.Entries, err = s.Len()

@@ -7,7 +7,7 @@ import (
 	"errors"
 	"iter"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/convert"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/java"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/tree"

@@ -12,7 +12,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/btree"
 )
@@ -128,7 +129,7 @@ func TestFailedVerificationLeavesNothing(t *testing.T) {
 }
 
 func TestVerificationFindsEveryDifference(t *testing.T) {
-	const record, key = 425, 1
+	const book, key = 425, 1
 	titles := btree.New[int64, string]("titles")
 	r := open(t, fixture("jdbm24-maps"), nil)
 	for _, c := range []struct {
@@ -136,14 +137,14 @@ func TestVerificationFindsEveryDifference(t *testing.T) {
 		change func(*recman.Tx) error
 	}{
 		{"record 425: it differs", func(tx *recman.Tx) error {
-			data := must(tx.FetchBytes(record, nil))
+			data := must(tx.FetchBytes(book, nil))
 			data[len(data)-1]++
-			return tx.UpdateBytes(record, data)
+			return tx.UpdateBytes(book, data)
 		}},
 		{"record 425: it differs", func(tx *recman.Tx) error {
-			return tx.UpdateBytes(record, append(must(tx.FetchBytes(record, nil)), 0))
+			return tx.UpdateBytes(book, append(must(tx.FetchBytes(book, nil)), 0))
 		}},
-		{"record 425: not found", func(tx *recman.Tx) error { return tx.Delete(record) }},
+		{"record 425: not found", func(tx *recman.Tx) error { return tx.Delete(book) }},
 		{"52 records in place of 51", func(tx *recman.Tx) error { return tx.InsertAt(1, nil) }},
 		{"record 507: entry 0", func(tx *recman.Tx) error { return titles.Put(tx, key, "other") }},
 		{"record 507: entry 0", func(tx *recman.Tx) error { return errors.Join(titles.Delete(tx, key), titles.Put(tx, -1, "")) }},
@@ -155,7 +156,7 @@ func TestVerificationFindsEveryDifference(t *testing.T) {
 		{"root 0", func(tx *recman.Tx) error { return tx.SetRoot(0, 0) }},
 		{"root 1023", func(tx *recman.Tx) error { return tx.SetRoot(1023, 1) }},
 		{"belongs to no map", func(tx *recman.Tx) error {
-			_, err := parts.Of(tx).Insert(parts.Node, nil)
+			_, err := raw.Of(tx).Insert(record.Node, nil)
 			return err
 		}},
 	} {

@@ -18,7 +18,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/btree"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/shoptest"

@@ -9,9 +9,10 @@ import (
 	"io"
 	"iter"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/tree"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/structure/tree"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -94,10 +95,10 @@ func (l *loader) putItems(ctx context.Context) error {
 
 func (l *loader) putItem(it item) error {
 	if it.form == asMap {
-		return l.restore(it.id, parts.Reserved, nil)
+		return l.restore(it.id, record.Reserved, nil)
 	}
 	l.data.Reset(it.data)
-	return l.restore(it.id, parts.Value, &l.data)
+	return l.restore(it.id, record.Value, &l.data)
 }
 
 // retire keeps the store from ever giving out id, which a value may still hold
@@ -105,14 +106,14 @@ func (l *loader) putItem(it item) error {
 // store finds such ids faster.
 func (l *loader) retire(id ID) error {
 	const lastGeneration = 1<<53 - 1<<40 // of the ids that share their low 40 bits
-	if err := l.restore(id|lastGeneration, parts.Dead, nil); !errors.Is(err, recman.ErrExists) {
+	if err := l.restore(id|lastGeneration, record.Dead, nil); !errors.Is(err, recman.ErrExists) {
 		return err
 	}
 	return nil
 }
 
-func (l *loader) restore(id ID, kind parts.Kind, data io.Reader) error {
-	if err := parts.Of(l.tx).Restore(parts.ID(id), kind, data); err != nil {
+func (l *loader) restore(id ID, kind record.Kind, data io.Reader) error {
+	if err := raw.Of(l.tx).Restore(record.ID(id), kind, data); err != nil {
 		return fmt.Errorf("storing record %d: %w", id, err)
 	}
 	return l.wrote(1)
@@ -134,7 +135,7 @@ func (l *loader) fillMaps(ctx context.Context) error {
 
 func (l *loader) fillMap(ctx context.Context, planned plannedTree) error {
 	// A map for any keys also opens with the type that its keys have in common.
-	t, err := tree.CreateMapAt(parts.Of(l.tx), parts.ID(planned.id), keys.Any)
+	t, err := tree.CreateMapAt(raw.Of(l.tx), record.ID(planned.id), keys.Any)
 	if err != nil {
 		return err
 	}

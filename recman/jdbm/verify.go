@@ -9,9 +9,10 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/tree"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/structure/tree"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -73,7 +74,7 @@ func (v *verifier) compareItems(ctx context.Context) error {
 
 // compareRecord reads a record in pieces, as it may be too long to fetch whole.
 func (v *verifier) compareRecord(it item) error {
-	stored, err := parts.Of(v.tx).Open(parts.ID(it.id))
+	stored, err := raw.Of(v.tx).Open(record.ID(it.id))
 	if err != nil {
 		return err
 	}
@@ -93,7 +94,7 @@ func (v *verifier) compareRecord(it item) error {
 }
 
 func (v *verifier) compareMap(ctx context.Context, planned plannedTree) error {
-	t, err := tree.OpenMap(parts.Of(v.tx), parts.ID(planned.id), keys.Any)
+	t, err := tree.OpenMap(raw.Of(v.tx), record.ID(planned.id), keys.Any)
 	if err != nil {
 		return err
 	}

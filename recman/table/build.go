@@ -4,8 +4,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/rowset"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/structure/rowset"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -21,7 +22,7 @@ func (t *Table[T]) Build(tx *recman.Tx) error {
 // recman.ErrNotFound. If the index is declared, it will be built anew.
 func (t *Table[T]) DropIndex(tx *recman.Tx, name string) error {
 	const op = "drop an index of"
-	if err := parts.Of(tx).WriteErr(); err != nil {
+	if err := raw.Of(tx).WriteErr(); err != nil {
 		return t.wrap(op, err)
 	}
 	s, err := t.open(tx)
@@ -43,7 +44,7 @@ func (t *Table[T]) withIndexes(tx *recman.Tx, fn func(*rowset.Set, []*declaratio
 	if err != nil {
 		return err
 	}
-	if err := parts.Of(tx).WriteErr(); err != nil {
+	if err := raw.Of(tx).WriteErr(); err != nil {
 		return err
 	}
 	s, err := t.open(tx)
@@ -73,7 +74,7 @@ func (t *Table[T]) withIndexes(tx *recman.Tx, fn func(*rowset.Set, []*declaratio
 }
 
 func (t *Table[T]) create(tx *recman.Tx) (*rowset.Set, error) {
-	s, err := rowset.Create(parts.Of(tx))
+	s, err := rowset.Create(raw.Of(tx))
 	if err != nil {
 		return nil, err
 	}
@@ -81,8 +82,8 @@ func (t *Table[T]) create(tx *recman.Tx) (*rowset.Set, error) {
 }
 
 // keysOfRows returns a function that gives the keys of a stored row.
-func (d *declaration[T]) keysOfRows(r *reader[T]) func(row, tree parts.ID) ([]rowset.Key, error) {
-	return func(row, tree parts.ID) ([]rowset.Key, error) {
+func (d *declaration[T]) keysOfRows(r *reader[T]) func(row, tree record.ID) ([]rowset.Key, error) {
+	return func(row, tree record.ID) ([]rowset.Key, error) {
 		value, err := r.read(row)
 		if err != nil {
 			return nil, err
@@ -107,7 +108,7 @@ func missingIndexes[T any](s *rowset.Set, declared []*declaration[T]) (missing [
 }
 
 // storedIn returns the tree of the index, if s has it.
-func (d *declaration[T]) storedIn(s *rowset.Set) (tree parts.ID, built bool, err error) {
+func (d *declaration[T]) storedIn(s *rowset.Set) (tree record.ID, built bool, err error) {
 	x, built := s.Index(d.Name)
 	if built && (x.Unique != d.Unique || x.Shape != d.Shape) {
 		return 0, false, fmt.Errorf("%w: %.80q is stored as %s but declared as %s; use DropIndex to build it anew",

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/rowset"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/rowset"
 )
 
 // Errors for [errors.Is]. Calls also give those of recman and serializer.

@@ -5,9 +5,9 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/rowset"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/rowset"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -23,7 +23,7 @@ type declaration[T any] struct {
 	rowset.Index // without a tree, which each store has its own of
 
 	// appendKeys appends the keys of value, for the index with the given tree.
-	appendKeys func(list []rowset.Key, tree parts.ID, value T) ([]rowset.Key, error)
+	appendKeys func(list []rowset.Key, tree record.ID, value T) ([]rowset.Key, error)
 }
 
 // NewIndex declares an index of t in which each row has one key, which other
@@ -62,7 +62,7 @@ func declare[T, K any](t *Table[T], name string, unique bool, keysOf func(T) []K
 	codec := keys.For[K]()
 	shape, err := codec.Shape()
 	d := &declaration[T]{Index: rowset.Index{Name: name, Unique: unique, Shape: shape}}
-	d.appendKeys = func(list []rowset.Key, tree parts.ID, value T) ([]rowset.Key, error) {
+	d.appendKeys = func(list []rowset.Key, tree record.ID, value T) ([]rowset.Key, error) {
 		for _, key := range keysOf(value) {
 			const usualSize = 32
 			encoded, err := codec.Append(make([]byte, 0, usualSize), key)

@@ -12,9 +12,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/tree/treetest"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/recman"
+	"github.com/gojdbm/gojdbm/recman/internal/storetest"
 	"github.com/gojdbm/gojdbm/recman/table"
 )
 
@@ -33,7 +33,7 @@ type model struct {
 func TestAgainstAGoMap(t *testing.T) {
 	for seed := range *seeds {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
-			db := treetest.InFile(t)
+			db := storetest.InFile(t)
 			m := &model{schema: newSchema(), t: t, r: rand.New(rand.NewPCG(uint64(seed), 0)), want: rowsByRef{}}
 			for round := range 24 {
 				m.round(db)
@@ -44,8 +44,8 @@ func TestAgainstAGoMap(t *testing.T) {
 			}
 			db.Change(func(tx *recman.Tx) {
 				require.NoError(t, m.users.Drop(tx))
-				for _, kind := range []parts.Kind{parts.Table, parts.Row, parts.Node} {
-					require.Empty(t, treetest.Records(t, tx, kind))
+				for _, kind := range []record.Kind{record.Table, record.Row, record.Node} {
+					require.Empty(t, storetest.Records(t, tx, kind))
 				}
 				m.verify(tx, nil)
 			})
@@ -54,7 +54,7 @@ func TestAgainstAGoMap(t *testing.T) {
 }
 
 // round runs one transaction, beside a snapshot that must not notice it.
-func (m *model) round(db *treetest.Store) {
+func (m *model) round(db *storetest.Store) {
 	before := maps.Clone(m.want)
 	snapshot, err := db.BeginView()
 	require.NoError(m.t, err)
@@ -77,7 +77,7 @@ func (m *model) round(db *treetest.Store) {
 
 func (m *model) undoOn(err error, before rowsByRef) {
 	if err != nil {
-		require.ErrorIs(m.t, err, treetest.ErrUndo)
+		require.ErrorIs(m.t, err, storetest.ErrUndo)
 		m.want = maps.Clone(before)
 	}
 }
@@ -109,7 +109,7 @@ func (m *model) work(tx *recman.Tx, steps int) error {
 		}
 	}
 	if m.r.IntN(5) == 0 {
-		return treetest.ErrUndo
+		return storetest.ErrUndo
 	}
 	return nil
 }
@@ -147,36 +147,36 @@ func (m *model) verify(tx *recman.Tx, want rowsByRef) {
 		}
 		return rows
 	}
-	require.Equal(m.t, where(func(user) bool { return true }), treetest.Collect(m.t, m.users.All(tx)))
+	require.Equal(m.t, where(func(user) bool { return true }), storetest.Collect(m.t, m.users.All(tx)))
 	n, err := m.users.Count(tx)
 	require.NoError(m.t, err)
 	require.EqualValues(m.t, len(want), n)
 
 	email, tag, low, high := m.email(), m.tag(), m.r.IntN(20)-5, m.r.IntN(35)
-	require.Equal(m.t, where(func(u user) bool { return u.Email == email }), treetest.Collect(m.t, m.byEmail.Find(tx, email)))
-	require.Equal(m.t, where(func(u user) bool { return slices.Contains(u.Tags, tag) }), treetest.Collect(m.t, m.byTag.Find(tx, tag)))
+	require.Equal(m.t, where(func(u user) bool { return u.Email == email }), storetest.Collect(m.t, m.byEmail.Find(tx, email)))
+	require.Equal(m.t, where(func(u user) bool { return slices.Contains(u.Tags, tag) }), storetest.Collect(m.t, m.byTag.Find(tx, tag)))
 
 	aged := where(func(u user) bool { return low < u.Age && u.Age <= high })
 	slices.SortStableFunc(aged, func(a, b table.Row[user]) int { return cmp.Compare(a.Value.Age, b.Value.Age) })
 	ages := m.byAge.Range().After(low).Through(high)
-	require.Equal(m.t, aged, treetest.Collect(m.t, ages.All(tx)))
+	require.Equal(m.t, aged, storetest.Collect(m.t, ages.All(tx)))
 	slices.Reverse(aged)
-	require.Equal(m.t, aged, treetest.Collect(m.t, ages.Backward().All(tx)))
+	require.Equal(m.t, aged, storetest.Collect(m.t, ages.Backward().All(tx)))
 }
 
 func TestSalvageKeepsEveryRowThatSurvives(t *testing.T) {
-	db := treetest.InFile(t)
+	db := storetest.InFile(t)
 	m := &model{schema: newSchema(), t: t, r: rand.New(rand.NewPCG(7, 0)), want: rowsByRef{}}
 	for range 6 {
-		var victims []parts.ID
+		var victims []record.ID
 		db.Change(func(tx *recman.Tx) {
 			for range 60 {
 				u := m.user()
 				ref, err := m.users.Insert(tx, u)
 				m.stored(ref, u, err)
 			}
-			for _, kind := range []parts.Kind{parts.Row, parts.Node} {
-				ids := treetest.Records(t, tx, kind)
+			for _, kind := range []record.Kind{record.Row, record.Node} {
+				ids := storetest.Records(t, tx, kind)
 				victims = append(victims, ids[m.r.IntN(len(ids))])
 			}
 		})

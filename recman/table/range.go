@@ -6,9 +6,10 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/rowset"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/structure/rowset"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -87,7 +88,7 @@ func (r Range[T, K]) search(tx *recman.Tx, yield func(Row[T], error) bool) error
 	if err != nil {
 		return err
 	}
-	if !built && parts.Of(tx).WriteErr() == nil {
+	if !built && raw.Of(tx).WriteErr() == nil {
 		if err := t.withIndexes(tx, func(*rowset.Set, []*declaration[T]) error { return nil }); err != nil {
 			return err
 		}
@@ -106,7 +107,7 @@ func (r Range[T, K]) search(tx *recman.Tx, yield func(Row[T], error) bool) error
 
 // searchRows finds what the index would, by reading every row. It serves the
 // snapshots that are older than the index.
-func (d *declaration[T]) searchRows(r *reader[T], span keys.Span, backward bool) (iter.Seq2[parts.ID, error], error) {
+func (d *declaration[T]) searchRows(r *reader[T], span keys.Span, backward bool) (iter.Seq2[record.ID, error], error) {
 	var entries [][]byte
 	keysOf := d.keysOfRows(r)
 	for row, err := range r.set.Rows() {
@@ -127,7 +128,7 @@ func (d *declaration[T]) searchRows(r *reader[T], span keys.Span, backward bool)
 	if entries = slices.CompactFunc(entries, bytes.Equal); backward {
 		slices.Reverse(entries)
 	}
-	return func(yield func(parts.ID, error) bool) {
+	return func(yield func(record.ID, error) bool) {
 		for _, entry := range entries {
 			if _, row := rowset.SplitEntryKey(entry); !yield(row, nil) {
 				return

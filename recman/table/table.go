@@ -6,8 +6,9 @@ import (
 	"iter"
 	"sync"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/rowset"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/structure/rowset"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -33,7 +34,7 @@ func New[T any](name string) *Table[T] { return &Table[T]{name: name} }
 
 // Insert adds value as a new row.
 func (t *Table[T]) Insert(tx *recman.Tx, value T) (recman.Ref[T], error) {
-	var id parts.ID
+	var id record.ID
 	err := t.write(tx, value, func(s *rowset.Set, data []byte, list []rowset.Key) (err error) {
 		id, err = s.Insert(data, list)
 		return err
@@ -46,10 +47,10 @@ func (t *Table[T]) Insert(tx *recman.Tx, value T) (recman.Ref[T], error) {
 func (t *Table[T]) Fetch(tx *recman.Tx, ref recman.Ref[T]) (value T, err error) {
 	s, err := t.openFor(tx, ref)
 	if err == nil {
-		err = s.Contains(parts.ID(ref))
+		err = s.Contains(record.ID(ref))
 	}
 	if err == nil {
-		value, err = newReader[T](tx, s).read(parts.ID(ref))
+		value, err = newReader[T](tx, s).read(record.ID(ref))
 	}
 	return value, t.wrap("fetch from", err)
 }
@@ -57,19 +58,19 @@ func (t *Table[T]) Fetch(tx *recman.Tx, ref recman.Ref[T]) (value T, err error) 
 // Update replaces the whole of a row. It refuses the refs that Fetch does.
 func (t *Table[T]) Update(tx *recman.Tx, ref recman.Ref[T], value T) error {
 	return t.wrap("update in", t.write(tx, value, func(s *rowset.Set, data []byte, list []rowset.Key) error {
-		return s.Update(parts.ID(ref), data, list)
+		return s.Update(record.ID(ref), data, list)
 	}))
 }
 
 // Delete deletes a row, from the indexes that are not declared too. It refuses
 // the refs that Fetch does.
 func (t *Table[T]) Delete(tx *recman.Tx, ref recman.Ref[T]) error {
-	if err := parts.Of(tx).WriteErr(); err != nil {
+	if err := raw.Of(tx).WriteErr(); err != nil {
 		return t.wrap("delete from", err)
 	}
 	s, err := t.openFor(tx, ref)
 	if err == nil {
-		err = s.Delete(parts.ID(ref))
+		err = s.Delete(record.ID(ref))
 	}
 	return t.wrap("delete from", err)
 }
@@ -100,7 +101,7 @@ func (t *Table[T]) All(tx *recman.Tx) iter.Seq2[Row[T], error] {
 // Drop deletes the table with its rows, its indexes and its name. It then
 // reads as empty again.
 func (t *Table[T]) Drop(tx *recman.Tx) error {
-	if err := parts.Of(tx).WriteErr(); err != nil {
+	if err := raw.Of(tx).WriteErr(); err != nil {
 		return t.wrap("drop", err)
 	}
 	s, err := t.open(tx)
@@ -109,7 +110,7 @@ func (t *Table[T]) Drop(tx *recman.Tx) error {
 	}
 	if err = tx.SetNamed(t.name, 0); err == nil {
 		if err = s.Drop(); err != nil {
-			err = parts.Of(tx).Fail(err)
+			err = raw.Of(tx).Fail(err)
 		}
 	}
 	return t.wrap("drop", err)
@@ -123,7 +124,7 @@ func (t *Table[T]) open(tx *recman.Tx) (*rowset.Set, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	s, err := rowset.Open(parts.Of(tx), parts.ID(id))
+	s, err := rowset.Open(raw.Of(tx), record.ID(id))
 	if errors.Is(err, recman.ErrNotFound) {
 		err = fmt.Errorf("%w: the name holds %d, which is not a record", recman.ErrInvalid, id)
 	}
@@ -134,7 +135,7 @@ func (t *Table[T]) open(tx *recman.Tx) (*rowset.Set, error) {
 func (t *Table[T]) openFor(tx *recman.Tx, ref recman.Ref[T]) (*rowset.Set, error) {
 	s, err := t.open(tx)
 	if s == nil && err == nil {
-		err = rowset.Absent(parts.Of(tx), parts.ID(ref))
+		err = rowset.Absent(raw.Of(tx), record.ID(ref))
 	}
 	return s, err
 }
@@ -146,7 +147,7 @@ func (t *Table[T]) write(tx *recman.Tx, value T, store func(*rowset.Set, []byte,
 			return err
 		}
 		const usualSize = 256
-		data, err := parts.Of(tx).Serializer().Append(make([]byte, 0, usualSize), &value)
+		data, err := raw.Of(tx).DB().Encode(make([]byte, 0, usualSize), &value)
 		if err != nil {
 			return err
 		}
@@ -166,7 +167,7 @@ func keysOfRow[T any](tx *recman.Tx, s *rowset.Set, declared []*declaration[T], 
 		return nil, nil
 	}
 	var value T
-	err := parts.Of(tx).Serializer().Decode(data, &value)
+	err := raw.Of(tx).DB().Serializer().Decode(data, &value)
 	list := make([]rowset.Key, 0, len(declared))
 	for i := 0; i < len(declared) && err == nil; i++ {
 		stored, _ := s.Index(declared[i].Name)
@@ -177,27 +178,27 @@ func keysOfRow[T any](tx *recman.Tx, s *rowset.Set, declared []*declaration[T], 
 
 // A reader decodes rows, through one buffer.
 type reader[T any] struct {
-	tx   parts.Tx
+	tx   raw.Tx
 	set  *rowset.Set
 	data []byte
 }
 
 func newReader[T any](tx *recman.Tx, s *rowset.Set) *reader[T] {
-	return &reader[T]{tx: parts.Of(tx), set: s}
+	return &reader[T]{tx: raw.Of(tx), set: s}
 }
 
-func (r *reader[T]) read(id parts.ID) (value T, err error) {
+func (r *reader[T]) read(id record.ID) (value T, err error) {
 	if r.data, err = r.set.Read(id, r.data[:0]); err != nil {
 		return value, err
 	}
-	if err := r.tx.Serializer().Decode(r.data, &value); err != nil {
+	if err := r.tx.DB().Decode(id, r.data, &value); err != nil {
 		return value, fmt.Errorf("row %d: %w", id, err)
 	}
 	return value, nil
 }
 
 // each yields the rows with the given ids, and returns the first error.
-func (r *reader[T]) each(ids iter.Seq2[parts.ID, error], yield func(Row[T], error) bool) error {
+func (r *reader[T]) each(ids iter.Seq2[record.ID, error], yield func(Row[T], error) bool) error {
 	for id, err := range ids {
 		row := Row[T]{Ref: recman.Ref[T](id)}
 		if err == nil {

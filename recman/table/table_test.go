@@ -11,10 +11,11 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/tree/treetest"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/btree"
+	"github.com/gojdbm/gojdbm/recman/internal/storetest"
 	"github.com/gojdbm/gojdbm/recman/table"
 )
 
@@ -61,11 +62,11 @@ func insert(t testing.TB, tx *recman.Tx, into *table.Table[user], u user) recman
 }
 
 // dump returns the bytes of every record.
-func dump(t *testing.T, tx *recman.Tx) map[parts.ID]string {
-	all := map[parts.ID]string{}
-	for _, e := range treetest.Collect(t, parts.Of(tx).Entries()) {
-		if e.Kind != parts.Dead {
-			data, _, err := parts.Of(tx).Read(e.ID, nil)
+func dump(t *testing.T, tx *recman.Tx) map[record.ID]string {
+	all := map[record.ID]string{}
+	for _, e := range storetest.Collect(t, raw.Of(tx).Entries()) {
+		if e.Kind != record.Dead {
+			data, _, err := raw.Of(tx).Read(e.ID, nil)
 			require.NoError(t, err)
 			all[e.ID] = string(data)
 		}
@@ -75,7 +76,7 @@ func dump(t *testing.T, tx *recman.Tx) map[parts.ID]string {
 
 func TestRowsAreRecordsThatOnlyTheTableWrites(t *testing.T) {
 	s := newSchema()
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		ref := insert(t, tx, s.users, user{Email: "a"})
 		for _, fetch := range []func() (user, error){
 			func() (user, error) { return s.users.Fetch(tx, ref) },
@@ -89,7 +90,7 @@ func TestRowsAreRecordsThatOnlyTheTableWrites(t *testing.T) {
 		require.NoError(t, err)
 		require.EqualValues(t, 1, n)
 		for id := range dump(t, tx) {
-			if entry, _ := parts.Of(tx).Lookup(id); entry.Kind == parts.Node {
+			if entry, _ := raw.Of(tx).Lookup(id); entry.Kind == record.Node {
 				require.ErrorIs(t, btree.At[any, any](recman.ID(id)).Put(tx, 1, 1), recman.ErrInvalid)
 			}
 			requireAll(t, recman.ErrOwned, tx.Update(recman.ID(id), user{}), tx.Delete(recman.ID(id)))
@@ -99,7 +100,7 @@ func TestRowsAreRecordsThatOnlyTheTableWrites(t *testing.T) {
 
 func TestRefsFromElsewhere(t *testing.T) {
 	s, admins, unmade := newSchema(), table.New[user]("admins"), table.New[user]("unmade")
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		gone, admin := insert(t, tx, s.users, user{}), insert(t, tx, admins, user{})
 		plain, err := tx.Insert(user{})
 		require.NoError(t, errors.Join(err, s.users.Delete(tx, gone)))
@@ -117,7 +118,7 @@ func TestRefsFromElsewhere(t *testing.T) {
 
 func TestRefusedWritesChangeNothing(t *testing.T) {
 	s := newSchema()
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		long := user{Email: "c", Tags: []string{"ok", strings.Repeat("x", 9000)}}
 		require.ErrorIs(t, errOf(s.users.Insert(tx, long)), recman.ErrTooLarge)
 		require.Empty(t, dump(t, tx))
@@ -144,7 +145,7 @@ func TestRefusedWritesChangeNothing(t *testing.T) {
 func TestUniqueMultiIndex(t *testing.T) {
 	users := table.New[user]("users")
 	byTag := table.NewUniqueMultiIndex(users, "tags", tagsOf)
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		insert(t, tx, users, user{})
 		insert(t, tx, users, user{})
 		ref := insert(t, tx, users, user{Tags: []string{"a", "b", "a"}})
@@ -152,7 +153,7 @@ func TestUniqueMultiIndex(t *testing.T) {
 		require.ErrorIs(t, errOf(users.Insert(tx, user{Tags: []string{"c", "b"}})), table.ErrDuplicate)
 		require.NoError(t, users.Update(tx, ref, user{Tags: []string{"b", "c"}}))
 		require.ErrorIs(t, errOf(byTag.Get(tx, "a")), recman.ErrNotFound)
-		require.Len(t, treetest.Collect(t, byTag.Range().Prefix("a").All(tx)), 2)
+		require.Len(t, storetest.Collect(t, byTag.Range().Prefix("a").All(tx)), 2)
 		row, err := byTag.Get(tx, "c")
 		require.NoError(t, err)
 		require.Equal(t, ref, row.Ref)
@@ -161,12 +162,12 @@ func TestUniqueMultiIndex(t *testing.T) {
 
 func TestIndexThatIsNotDeclaredAsStored(t *testing.T) {
 	s, bare := newSchema(), table.New[user]("users")
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		ref := insert(t, tx, s.users, user{Email: "a", Tags: []string{"t"}})
 		requireAll(t, table.ErrIndexMismatch, errOf(bare.Insert(tx, user{})), bare.Update(tx, ref, user{}), bare.Build(tx))
 		require.NoError(t, errOf(bare.Fetch(tx, ref)))
 		require.NoError(t, bare.Delete(tx, ref))
-		require.Empty(t, treetest.Collect(t, s.byTag.Range().All(tx)))
+		require.Empty(t, storetest.Collect(t, s.byTag.Range().All(tx)))
 
 		require.NoError(t, errors.Join(bare.DropIndex(tx, "age"), bare.DropIndex(tx, "tags")))
 		require.ErrorIs(t, bare.DropIndex(tx, "age"), recman.ErrNotFound)
@@ -180,7 +181,7 @@ func TestIndexThatIsNotDeclaredAsStored(t *testing.T) {
 }
 
 func TestNewIndexCoversExistingRows(t *testing.T) {
-	db, users := treetest.InMemory(t, nil), table.New[user]("users")
+	db, users := storetest.InMemory(t, nil), table.New[user]("users")
 	db.Change(func(tx *recman.Tx) {
 		for i := range 300 {
 			insert(t, tx, users, user{Email: fmt.Sprint(i % 3), Age: i})
@@ -208,21 +209,21 @@ func TestKeysComeFromTheRowAsStored(t *testing.T) {
 	type event struct{ At time.Time }
 	events := table.New[event]("events")
 	byHour := table.NewIndex(events, "hour", func(e event) int { return e.At.Hour() })
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		ref, err := events.Insert(tx, event{time.Date(2030, 1, 1, 5, 0, 0, 0, time.FixedZone("", 3600))})
 		require.NoError(t, err)
 		stored, err := events.Fetch(tx, ref)
 		require.NoError(t, err)
 		require.Equal(t, 4, stored.At.Hour())
 		want := []table.Row[event]{{Ref: ref, Value: stored}}
-		require.Equal(t, want, treetest.Collect(t, byHour.Find(tx, 4)))
+		require.Equal(t, want, storetest.Collect(t, byHour.Find(tx, 4)))
 		require.NoError(t, events.DropIndex(tx, "hour"))
-		require.Equal(t, want, treetest.Collect(t, byHour.Find(tx, 4)), "built anew")
+		require.Equal(t, want, storetest.Collect(t, byHour.Find(tx, 4)), "built anew")
 	})
 }
 
 func TestFaultyDefinitions(t *testing.T) {
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		for i, fault := range []struct {
 			want    error
 			declare func(*table.Table[user])
@@ -245,7 +246,7 @@ func TestFaultyDefinitions(t *testing.T) {
 
 func TestWritesInASnapshot(t *testing.T) {
 	users := newSchema().users
-	treetest.InMemory(t, nil).Look(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Look(func(tx *recman.Tx) {
 		requireAll(t, recman.ErrReadOnly, errOf(users.Insert(tx, user{})), users.Update(tx, 1, user{}),
 			users.Delete(tx, 1), users.Build(tx), users.DropIndex(tx, "age"), users.Drop(tx))
 	})
@@ -253,7 +254,7 @@ func TestWritesInASnapshot(t *testing.T) {
 
 func TestChangesDuringASearch(t *testing.T) {
 	s := newSchema()
-	treetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
+	storetest.InMemory(t, nil).Change(func(tx *recman.Tx) {
 		for i := range 400 {
 			insert(t, tx, s.users, user{Email: fmt.Sprint(i), Age: i % 2})
 		}
@@ -269,12 +270,12 @@ func TestChangesDuringASearch(t *testing.T) {
 		}
 		require.Len(t, ages, 600)
 		require.IsNonDecreasing(t, ages)
-		require.Empty(t, treetest.Records(t, tx, parts.Row))
+		require.Empty(t, storetest.Records(t, tx, record.Row))
 	})
 }
 
 func TestUniquenessHoldsBetweenConcurrentWriters(t *testing.T) {
-	db, s := treetest.InMemory(t, nil), newSchema()
+	db, s := storetest.InMemory(t, nil), newSchema()
 	var group errgroup.Group
 	var inserted atomic.Int32
 	for range 4 {
@@ -298,7 +299,7 @@ func TestUniquenessHoldsBetweenConcurrentWriters(t *testing.T) {
 
 func BenchmarkTable(b *testing.B) {
 	const rows = 100_000
-	db, s := treetest.InFile(b), newSchema()
+	db, s := storetest.InFile(b), newSchema()
 	email := func(i int) string { return fmt.Sprintf("%08x@example.com", uint32(i)*0x9E3779B1) }
 	next := 0
 	fill := func(n int) {

@@ -55,7 +55,7 @@ func openGojdbmFile(dir string) (gojdbmFile, error) {
 }
 
 // Checkpoint reads the sequence number in the file's first header, which only
-// a checkpoint writes. See docs/format.md.
+// a checkpoint writes. See docs/internals/format.md.
 func (f gojdbmFile) Checkpoint() (uint64, error) {
 	const seqAt = 24
 	var seq [8]byte

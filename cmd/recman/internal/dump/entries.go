@@ -10,18 +10,19 @@ import (
 	"reflect"
 
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/jsonpack"
-	"github.com/gojdbm/gojdbm/internal/keys"
-	"github.com/gojdbm/gojdbm/internal/parts"
-	"github.com/gojdbm/gojdbm/internal/tree"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/structure/tree"
 )
 
 // entryLines yields a line for each entry of each map, which is valid until the
 // next. Export writes them, and Restore makes them again to compare.
-func entryLines(ctx context.Context, store parts.Tx) iter.Seq2[[]byte, error] {
+func entryLines(ctx context.Context, store raw.Tx) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		for e, err := range store.Entries() {
 			more := true
-			if err = cmp.Or(err, ctx.Err()); err == nil && e.Kind == parts.Map {
+			if err = cmp.Or(err, ctx.Err()); err == nil && e.Kind == record.Map {
 				if more, err = mapLines(ctx, store, e.ID, yield); err != nil {
 					err = fmt.Errorf("map %d: %w", e.ID, err)
 				}
@@ -36,7 +37,7 @@ func entryLines(ctx context.Context, store parts.Tx) iter.Seq2[[]byte, error] {
 	}
 }
 
-func mapLines(ctx context.Context, store parts.Tx, id parts.ID, yield func([]byte, error) bool) (more bool, _ error) {
+func mapLines(ctx context.Context, store raw.Tx, id record.ID, yield func([]byte, error) bool) (more bool, _ error) {
 	t, err := tree.OpenMap(store, id, keys.Any)
 	if err != nil {
 		return false, err
@@ -52,7 +53,7 @@ func mapLines(ctx context.Context, store parts.Tx, id parts.ID, yield func([]byt
 		if err != nil {
 			return false, err
 		}
-		out, _ = appendContent(out, jsonpack.Codec(store.Serializer().Name()), value)
+		out, _ = appendContent(out, jsonpack.Codec(store.DB().Serializer().Name()), value)
 		if out = append(out, "}\n"...); !yield(out, nil) {
 			return false, nil
 		}

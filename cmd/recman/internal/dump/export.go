@@ -9,14 +9,15 @@ import (
 	"slices"
 
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/jsonpack"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
 type exporter struct {
 	ctx    context.Context
 	tx     *recman.Tx
-	store  parts.Tx
+	store  raw.Tx
 	codec  jsonpack.Codec
 	w      io.Writer
 	counts counts
@@ -27,8 +28,8 @@ type exporter struct {
 // Export writes all that tx sees. It tells progress how many of the user's
 // records it has passed.
 func Export(ctx context.Context, tx *recman.Tx, w io.Writer, progress func(records int64)) error {
-	store := parts.Of(tx)
-	x := exporter{ctx: ctx, tx: tx, store: store, codec: jsonpack.Codec(store.Serializer().Name()), w: w}
+	store := raw.Of(tx)
+	x := exporter{ctx: ctx, tx: tx, store: store, codec: jsonpack.Codec(store.DB().Serializer().Name()), w: w}
 	if err := x.emit(Header{version, string(x.codec)}.appendOpen(nil)); err != nil {
 		return err
 	}
@@ -64,9 +65,9 @@ func (x *exporter) emit(open []byte) error {
 	return err
 }
 
-func (x *exporter) record(e parts.Entry) error {
+func (x *exporter) record(e raw.Entry) error {
 	out := fmt.Appendf(x.line[:0], `{"id":%d`, e.ID)
-	if e.Kind != parts.Value {
+	if e.Kind != record.Value {
 		out = fmt.Appendf(out, `,"kind":%q`, KindName(e.Kind))
 	}
 	if !hasBytes(e.Kind) {
@@ -100,7 +101,7 @@ func (x *exporter) read(r io.ReaderAt, at, n int64) error {
 	return nil
 }
 
-func (x *exporter) appendRecord(dst []byte, kind parts.Kind, r *io.SectionReader) (_ []byte, whole bool, err error) {
+func (x *exporter) appendRecord(dst []byte, kind record.Kind, r *io.SectionReader) (_ []byte, whole bool, err error) {
 	crc := crc32.New(castagnoli)
 	long := r.Size() > MaxInline
 	switch {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/console"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/jsonpack"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
 )
 
 const (
@@ -24,34 +24,34 @@ const (
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
-var kindNames = map[parts.Kind]string{
-	parts.Dead: "dead", parts.Reserved: "reserved", parts.Value: "value", parts.Row: "row",
-	parts.Map: "map", parts.Table: "table", parts.Cache: "cache", parts.Node: "node",
+var kindNames = map[record.Kind]string{
+	record.Dead: "dead", record.Reserved: "reserved", record.Value: "value", record.Row: "row",
+	record.Map: "map", record.Table: "table", record.Cache: "cache", record.Node: "node",
 }
 
 // KindName returns the word for a kind of record.
-func KindName(k parts.Kind) string {
+func KindName(k record.Kind) string {
 	if name, ok := kindNames[k]; ok {
 		return name
 	}
 	return strconv.Itoa(int(k))
 }
 
-func kindNamed(name string) (parts.Kind, bool) {
+func kindNamed(name string) (record.Kind, bool) {
 	for kind, n := range kindNames {
 		if n == name {
 			return kind, true
 		}
 	}
-	return parts.Value, name == ""
+	return record.Value, name == ""
 }
 
 // hasBytes reports whether a record of this kind has a content.
-func hasBytes(k parts.Kind) bool { return k != parts.Dead && k != parts.Reserved }
+func hasBytes(k record.Kind) bool { return k != record.Dead && k != record.Reserved }
 
 // isSealed reports whether a record carries a CRC. Editing one that belongs to a
 // structure could leave an index wrong in a way that no check can see.
-func isSealed(k parts.Kind) bool { return hasBytes(k) && k != parts.Value }
+func isSealed(k record.Kind) bool { return hasBytes(k) && k != record.Value }
 
 // Header is the first line of an export.
 type Header struct {

@@ -11,7 +11,8 @@ import (
 
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/input"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/jsonpack"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/serializer"
 )
@@ -86,7 +87,7 @@ func (r *restorer) batch(tx *recman.Tx) error {
 			err = wrap(at, setRoot(tx, l))
 		default:
 			r.counts.IDs++
-			err = r.record(parts.Of(tx), at, l)
+			err = r.record(raw.Of(tx), at, l)
 		}
 		if err == nil {
 			err = r.advance()
@@ -132,7 +133,7 @@ func setRoot(tx *recman.Tx, l line) error {
 	return tx.SetRoot(*l.Root, recman.ID(*l.ID))
 }
 
-func (r *restorer) record(store parts.Tx, at input.Value, l line) error {
+func (r *restorer) record(store raw.Tx, at input.Value, l line) error {
 	fail := func(err error) error { return at.Fail(fmt.Errorf("record %d: %w", *l.ID, err)) }
 	kind, ok := kindNamed(l.Kind)
 	if !ok {
@@ -149,7 +150,7 @@ func (r *restorer) record(store parts.Tx, at input.Value, l line) error {
 	} else if hasBytes(kind) {
 		from, stream.crc = bytes.NewReader(data), crc32.Checksum(data, castagnoli)
 	}
-	if err := store.Restore(parts.ID(*l.ID), kind, from); err != nil {
+	if err := store.Restore(record.ID(*l.ID), kind, from); err != nil {
 		return cmp.Or(stream.err, fail(err))
 	}
 	if isSealed(kind) && (l.CRC == nil || *l.CRC != stream.crc) {
@@ -159,7 +160,7 @@ func (r *restorer) record(store parts.Tx, at input.Value, l line) error {
 }
 
 // content returns the bytes that are on a record's own line.
-func (r *restorer) content(kind parts.Kind, l line) ([]byte, error) {
+func (r *restorer) content(kind record.Kind, l line) ([]byte, error) {
 	forms := 0
 	for _, given := range []bool{l.Value != nil, l.Text != nil, l.Bytes != nil, l.Size != nil} {
 		if given {
@@ -219,7 +220,7 @@ func (c *chunks) next() error {
 
 // compareEntries checks that the lines for people say what was restored.
 func (r *restorer) compareEntries(tx *recman.Tx) error {
-	for want, err := range entryLines(r.ctx, parts.Of(tx)) {
+	for want, err := range entryLines(r.ctx, raw.Of(tx)) {
 		if err != nil {
 			return r.at.Fail(fmt.Errorf("the records before this line are not whole: %w", err))
 		}

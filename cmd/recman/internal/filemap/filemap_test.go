@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/audit"
+	"github.com/gojdbm/gojdbm/internal/base/audit"
 	"github.com/gojdbm/gojdbm/recman"
 )
 

@@ -4,8 +4,8 @@ import (
 	"context"
 	"slices"
 
-	"github.com/gojdbm/gojdbm/internal/audit"
-	"github.com/gojdbm/gojdbm/internal/parts"
+	"github.com/gojdbm/gojdbm/internal/base/audit"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/pagemgr"
 	"github.com/gojdbm/gojdbm/recman"
 )
@@ -82,7 +82,7 @@ func Survey(ctx context.Context, db *recman.DB, name string) (*Map, error) {
 		return nil, err
 	}
 	m := newMap(name, stats, commits)
-	return m, parts.Layout(ctx, db, m.own)
+	return m, raw.DBOf(db).Layout(ctx, m.own)
 }
 
 // newMap starts with every page unused, as are those by which the file has grown

@@ -13,7 +13,7 @@ import (
 	"github.com/vmihailenco/msgpack/v5"
 	"pgregory.net/rapid"
 
-	"github.com/gojdbm/gojdbm/internal/seeded"
+	"github.com/gojdbm/gojdbm/internal/testkit/seeded"
 	"github.com/gojdbm/gojdbm/serializer"
 )
 

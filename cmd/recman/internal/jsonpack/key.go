@@ -1,7 +1,7 @@
 package jsonpack
 
 import (
-	"github.com/gojdbm/gojdbm/internal/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
 	"github.com/gojdbm/gojdbm/serializer"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/gojdbm/gojdbm/internal/seeded"
+	"github.com/gojdbm/gojdbm/internal/testkit/seeded"
 )
 
 type ring struct{ Next *ring }

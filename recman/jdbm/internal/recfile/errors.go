@@ -3,7 +3,7 @@ package recfile
 import (
 	"fmt"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // ErrDamaged is exported and documented by package jdbm.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"iter"
 
-	"github.com/gojdbm/gojdbm/internal/fault"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/recfile"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/recid"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/warn"

@@ -1,0 +1,180 @@
+package cachestore
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+)
+
+// Set stores a value, and evicts what it must to keep the bound. The entry that
+// it stores is never among those.
+func (s *Cache) Set(key, value []byte, expires, now Instant) error {
+	e := entry{key: key, expires: expires, length: len(value)}
+	if limit := min(s.maxBytes, record.MaxSize); e.cost() > limit {
+		return fmt.Errorf("%w: the entry counts for %d bytes, and the limit is %d", fault.ErrTooLarge, e.cost(), limit)
+	}
+	return s.change(func() error {
+		if err := s.makeWay(&e); err != nil {
+			return err
+		}
+		if _, err := s.upkeep(now, choresPerChange); err != nil {
+			return err
+		}
+		for reprieves := maxReprieves; s.Bytes() > s.maxBytes-e.cost(); {
+			if err := s.shed(now, &reprieves); err != nil {
+				return err
+			}
+		}
+		return s.insert(&e, value)
+	})
+}
+
+// makeWay removes the entry that e replaces, and gives e the standing that its
+// key has earned.
+func (s *Cache) makeWay(e *entry) error {
+	old, found, err := s.find(e.key)
+	if found {
+		e.queue, e.uses = old.queue, old.uses
+		return s.remove(&old)
+	} else if err != nil {
+		return err
+	}
+	count, err := s.Len()
+	if s.usage.failedLately(e.key, s.next, count) {
+		e.queue = mainQueue
+	}
+	return err
+}
+
+// Delete removes key. If that is not there, it writes nothing.
+func (s *Cache) Delete(key []byte, now Instant) error {
+	e, found, err := s.find(key)
+	if !found {
+		return err
+	}
+	return s.change(func() (err error) {
+		if err = s.remove(&e); err == nil {
+			_, err = s.upkeep(now, choresPerChange)
+		}
+		return err
+	})
+}
+
+// Configure sets the shape of the keys and the bound. Tidy enforces the bound.
+func (s *Cache) Configure(shape keys.Shape, maxBytes int64) error {
+	return s.change(func() error {
+		s.shape, s.maxBytes = shape, maxBytes
+		return nil
+	})
+}
+
+// Drop deletes the cache with all its records.
+func (s *Cache) Drop() error {
+	if err := s.openLists(); err != nil {
+		return err
+	}
+	err := each(&s.entries, func(key, data []byte) error {
+		e, err := s.parseEntry(key, data)
+		if err != nil {
+			return err
+		}
+		return s.freeValue(&e)
+	})
+	if err == nil {
+		err = errors.Join(s.entries.Drop(nil), s.queues.Drop(nil), s.expiries.Drop(nil), s.tx.Delete(s.id))
+	}
+	return s.failOn(err)
+}
+
+// change runs fn with all the trees open, and saves the head if fn changed it.
+func (s *Cache) change(fn func() error) error {
+	if err := s.tx.WriteErr(); err != nil {
+		return err
+	}
+	if err := s.openLists(); err != nil {
+		return err
+	}
+	before := s.head
+	err := fn()
+	if err == nil && s.head != before {
+		err = s.tx.Put(s.id, record.Cache, s.append(nil))
+	}
+	return s.failOn(err)
+}
+
+func (s *Cache) failOn(err error) error {
+	if err != nil {
+		return s.tx.Fail(err)
+	}
+	return nil
+}
+
+func (s *Cache) insert(e *entry, value []byte) (err error) {
+	if len(value) <= maxInline {
+		e.inline = value
+	} else if e.record, err = s.tx.Insert(record.Node, value); err != nil {
+		return err
+	}
+	if err := s.listExpiry(e); err != nil {
+		return err
+	}
+	return s.enqueue(e)
+}
+
+func (s *Cache) listExpiry(e *entry) (err error) {
+	if e.expires != Never {
+		_, err = s.expiries.Put(e.expiryKey(), nil)
+	}
+	return err
+}
+
+// enqueue stores e as the newest of its queue.
+func (s *Cache) enqueue(e *entry) error {
+	e.turn = s.next
+	return s.place(e)
+}
+
+// place stores e at the turn that it has.
+func (s *Cache) place(e *entry) error {
+	s.next = max(s.next, e.turn+1)
+	s.bytes[e.queue] += e.cost()
+	if _, err := s.queues.Put(e.queueKey(), e.key); err != nil {
+		return err
+	}
+	_, err := s.entries.Put(e.key, e.encode())
+	return err
+}
+
+func (s *Cache) dequeue(e *entry) error {
+	s.bytes[e.queue] -= e.cost()
+	found, err := s.queues.Delete(e.queueKey())
+	if err == nil && (!found || s.bytes[e.queue] < 0) {
+		err = s.corrupt("key %s is not in its queue", keys.Format(e.key))
+	}
+	return err
+}
+
+func (s *Cache) remove(e *entry) error {
+	if err := s.dequeue(e); err != nil {
+		return err
+	}
+	if e.expires != Never {
+		if _, err := s.expiries.Delete(e.expiryKey()); err != nil {
+			return err
+		}
+	}
+	if _, err := s.entries.Delete(e.key); err != nil {
+		return err
+	}
+	return s.freeValue(e)
+}
+
+func (s *Cache) freeValue(e *entry) error {
+	if err := s.findValue(e); err != nil || e.record == 0 {
+		return err
+	}
+	return s.tx.Delete(e.record)
+}

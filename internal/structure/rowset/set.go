@@ -1,0 +1,167 @@
+package rowset
+
+import (
+	"errors"
+	"fmt"
+	"iter"
+
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/internal/structure/tree"
+)
+
+// maxIndexes is how many indexes a table may have.
+const maxIndexes = 256
+
+var (
+	// ErrDuplicate means that another row has a key of a unique index.
+	ErrDuplicate = errors.New("duplicate key")
+	// ErrForeign means that a record is not a row of the table.
+	ErrForeign = errors.New("not a row of this table")
+)
+
+// A Set is one table in one transaction.
+type Set struct {
+	head
+	tx raw.Tx
+	id record.ID
+}
+
+// Create makes a table without rows or indexes.
+func Create(tx raw.Tx) (*Set, error) {
+	rows, err := tree.Create(tx)
+	if err != nil {
+		return nil, err
+	}
+	s := &Set{tx: tx, head: head{rows: rows.ID()}}
+	if s.id, err = tx.Insert(record.Table, s.encode()); err != nil {
+		return nil, tx.Fail(err)
+	}
+	return s, nil
+}
+
+// Open opens a table. It gives fault.ErrInvalid if id is something else, and
+// fault.ErrNotFound if it is nothing.
+func Open(tx raw.Tx, id record.ID) (*Set, error) {
+	entry, err := tx.Lookup(id)
+	if err != nil {
+		return nil, err
+	}
+	if entry.Kind != record.Table {
+		return nil, fmt.Errorf("%w: record %d is not a table", fault.ErrInvalid, id)
+	}
+	data, _, err := tx.Read(id, nil)
+	if err != nil {
+		return nil, err
+	}
+	h, ok := parseHead(data)
+	s := &Set{tx: tx, id: id, head: h}
+	if !ok {
+		return nil, s.corrupt("its head is malformed")
+	}
+	return s, nil
+}
+
+func (s *Set) corrupt(format string, args ...any) error {
+	return fmt.Errorf("%w: table %d: %s", fault.ErrCorrupt, s.id, fmt.Sprintf(format, args...))
+}
+
+// ID returns the id of the head.
+func (s *Set) ID() record.ID { return s.id }
+
+// Indexes returns the indexes, oldest first. The caller must not change them.
+func (s *Set) Indexes() []Index { return s.indexes }
+
+// Len returns the number of rows.
+func (s *Set) Len() (int64, error) {
+	rows, err := tree.Open(s.tx, s.rows)
+	if err != nil {
+		return 0, err
+	}
+	return rows.Len()
+}
+
+// Rows yields the ids of the rows in ascending order.
+func (s *Set) Rows() iter.Seq2[record.ID, error] { return s.Search(s.rows, keys.Span{}, false) }
+
+// Search yields the rows that have a key in span in the index with the given
+// tree, by key and then by id. The table may change meanwhile.
+func (s *Set) Search(index record.ID, span keys.Span, backward bool) iter.Seq2[record.ID, error] {
+	return func(yield func(record.ID, error) bool) {
+		t, err := tree.Open(s.tx, index)
+		if err != nil {
+			yield(0, err)
+			return
+		}
+		c := t.Scan(span, backward)
+		defer c.Close()
+		for c.Next() {
+			if _, row := SplitEntryKey(c.Key()); !yield(row, nil) {
+				return
+			}
+		}
+		if c.Err() != nil {
+			yield(0, c.Err())
+		}
+	}
+}
+
+// Read appends the bytes of a row that Rows or Search gave, or Contains passed.
+func (s *Set) Read(row record.ID, dst []byte) ([]byte, error) {
+	if err := s.checkRow(row); err != nil {
+		return dst, err
+	}
+	data, _, err := s.tx.Read(row, dst)
+	return data, err
+}
+
+// checkRow makes sure that an id that the table lists is a row.
+func (s *Set) checkRow(row record.ID) error {
+	switch entry, err := s.tx.Lookup(row); {
+	case errors.Is(err, fault.ErrNotFound):
+		return fmt.Errorf("%w: %w", s.corrupt("row %d", row), tree.ErrMissing)
+	case err != nil:
+		return err
+	case entry.Kind != record.Row:
+		return s.corrupt("record %d is not a row", row)
+	}
+	return nil
+}
+
+// Contains gives nil if id is a row of the table, and otherwise what Absent
+// gives.
+func (s *Set) Contains(id record.ID) error {
+	_, err := s.keysOf(id)
+	return err
+}
+
+// Absent returns the error for an id that is not in a table:
+// fault.ErrNotFound if it is dead, or else ErrForeign.
+func Absent(tx raw.Tx, id record.ID) error {
+	if _, err := tx.Lookup(id); err != nil {
+		return err
+	}
+	return fmt.Errorf("record %d: %w", id, ErrForeign)
+}
+
+// keysOf returns the keys of a row, in memory of their own.
+func (s *Set) keysOf(row record.ID) ([]Key, error) {
+	rows, err := tree.Open(s.tx, s.rows)
+	if err != nil {
+		return nil, err
+	}
+	data, found, err := rows.Get(EntryKey(nil, row), nil)
+	switch {
+	case err != nil:
+		return nil, err
+	case !found:
+		return nil, Absent(s.tx, row)
+	}
+	list, ok := s.parseKeys(data)
+	if !ok {
+		return nil, s.corrupt("the keys of row %d are malformed", row)
+	}
+	return list, nil
+}

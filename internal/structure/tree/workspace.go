@@ -1,0 +1,133 @@
+package tree
+
+import (
+	"sync"
+
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+)
+
+const (
+	// workspaceBytes bounds the pages that a transaction holds.
+	workspaceBytes = 16 << 20
+	// pageOverhead is what a held page costs besides its node.
+	pageOverhead = 200
+)
+
+// A workspace holds the pages that a write transaction has changed, in any of
+// its trees, so that many changes to one page cost one write.
+type workspace struct {
+	tx    raw.Tx
+	pages map[record.ID]*page
+	dirty []*page // in the order of their first change
+	bytes int     // at least what the pages take
+
+	// version moves whenever a page is changed or let go. Trees and cursors
+	// then forget the pages that they know.
+	version uint64
+
+	path    []step
+	scratch []byte
+}
+
+func newWorkspace() raw.Local { return &workspace{pages: map[record.ID]*page{}} }
+
+// sparePages recycles the memory of leaves, which come and go all the time.
+var sparePages = sync.Pool{New: func() any { return new(page) }}
+
+// newPage returns a page of kind Node with nothing in it.
+func newPage(id, owner record.ID) *page {
+	p := sparePages.Get().(*page)
+	*p = page{id: id, owner: owner, kind: record.Node, node: p.node[:0]}
+	return p
+}
+
+func (w *workspace) hold(p *page) {
+	p.held = true
+	w.pages[p.id] = p
+	w.bytes += cap(p.node) + pageOverhead
+}
+
+// edit returns the page to change in place of p, and marks it for writing.
+func (w *workspace) edit(p *page) *page {
+	if !p.held {
+		own := *p
+		own.guide = guide{}
+		own.node = append(make(node, 0, len(p.node)+64), p.node...)
+		p = &own
+		w.hold(p)
+	}
+	if !p.dirty {
+		p.dirty = true
+		w.dirty = append(w.dirty, p)
+	}
+	return p
+}
+
+// set gives a page that came from edit its new node.
+func (w *workspace) set(p *page, n node) {
+	w.bytes += cap(n) - cap(p.node)
+	p.node = n
+}
+
+// add takes an id for a new node and holds it.
+func (w *workspace) add(owner record.ID, level int, cells []cell) (*page, error) {
+	id, err := w.tx.Insert(record.Node, nil)
+	if err != nil {
+		return nil, err
+	}
+	p := newPage(id, owner)
+	p.node = build(p.node, level, cells)
+	w.hold(p)
+	return w.edit(p), nil
+}
+
+// free deletes a record, held or not.
+func (w *workspace) free(id record.ID) error {
+	delete(w.pages, id)
+	return w.tx.Delete(id)
+}
+
+// makeRoom empties a full workspace, of its branches too if they fill half.
+func (w *workspace) makeRoom() error {
+	if w.bytes < workspaceBytes {
+		return nil
+	}
+	err := w.Flush()
+	if w.bytes > workspaceBytes/2 {
+		w.Reset()
+	}
+	return err
+}
+
+// Flush writes the changed pages. It keeps heads and branches, which the next
+// change is likely to need.
+func (w *workspace) Flush() error {
+	w.version++
+	for _, p := range w.dirty {
+		p.dirty = false
+		if w.pages[p.id] != p {
+			w.bytes -= cap(p.node) + pageOverhead
+			continue // freed
+		}
+		w.scratch = p.appendRecord(w.scratch[:0])
+		if err := w.tx.Put(p.id, p.kind, w.scratch); err != nil {
+			w.Reset()
+			return w.tx.Fail(err)
+		}
+		if !p.isHead() && p.node.level() == 0 {
+			delete(w.pages, p.id)
+			w.bytes -= cap(p.node) + pageOverhead
+			sparePages.Put(p)
+		}
+	}
+	clear(w.dirty)
+	w.dirty = w.dirty[:0]
+	return nil
+}
+
+// Reset forgets every page.
+func (w *workspace) Reset() {
+	w.version++
+	w.pages, w.dirty, w.bytes = map[record.ID]*page{}, nil, 0
+}

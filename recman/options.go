@@ -1,0 +1,37 @@
+package recman
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/gojdbm/gojdbm/serializer"
+)
+
+// Options say how to open a store. nil and the zero value are safe.
+type Options struct {
+	// ReadOnly shares the file with other read-only opens, and never changes it.
+	ReadOnly bool
+	// NoSync lets a commit return before the disk has it. A power cut may then
+	// lose the latest commits, but the file always opens at some whole commit.
+	NoSync bool
+	// MinReleaseAge is for how long a commit can still be read, with ViewAt,
+	// once a later one has replaced it. It may differ from one open to the next.
+	MinReleaseAge time.Duration
+	// Serializer turns values into bytes; nil is serializer.Msgpack. A store
+	// can only be opened with the one that it was made with.
+	Serializer serializer.Serializer
+
+	// NoCreate makes a missing file an error, in place of a new store.
+	NoCreate bool
+	// NoMmap reads the file by position, and does not map it.
+	NoMmap bool
+	// GrowBy is the least number of bytes by which the file grows. With 0 it
+	// grows in proportion to its size.
+	GrowBy int64
+	// MaxBytes is the most that the file, or the memory, may grow to; 0 is no limit.
+	MaxBytes int64
+	// LockWait is for how long Open waits for a store that is open elsewhere.
+	LockWait time.Duration
+	// Logger is told of recovery, compaction and failures; nil is silent.
+	Logger *slog.Logger
+}

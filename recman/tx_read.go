@@ -1,0 +1,47 @@
+package recman
+
+import (
+	"io"
+	"iter"
+
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/pagemgr"
+	"github.com/gojdbm/gojdbm/rwstore"
+	"github.com/gojdbm/gojdbm/translation"
+)
+
+// snapshot reads one state of the store: an id becomes an address, and that bytes.
+type snapshot struct{ table translation.Reader }
+
+func (s *snapshot) lookup(id record.ID) (entry, error) { return s.table.Lookup(id) }
+
+func (s *snapshot) confirm(id record.ID) error { return s.table.Confirm(id) }
+
+func (s *snapshot) read(e entry, dst []byte) ([]byte, error) {
+	v := s.table.View()
+	return rwstore.Append(&v, e.Addr(), dst)
+}
+
+func (s *snapshot) open(e entry) (*io.SectionReader, error) { return s.openAt(e.Addr()) }
+
+func (s *snapshot) openAt(addr rwstore.Addr) (*io.SectionReader, error) {
+	r, err := rwstore.NewReader(s.table.View(), addr)
+	if err != nil {
+		return nil, err
+	}
+	return io.NewSectionReader(r, 0, r.Size()), nil
+}
+
+func (s *snapshot) commitNumber() uint64 { return s.table.Commit().Number }
+
+func (s *snapshot) count() int64 { return s.table.Records() }
+
+func (s *snapshot) entries(bool) iter.Seq2[entry, error] { return s.table.Entries() }
+
+// readTx is a reading transaction: a snapshot that is pinned until it ends.
+type readTx struct {
+	snapshot
+	pin pagemgr.Pin
+}
+
+func (r *readTx) end() { r.pin.Release() }

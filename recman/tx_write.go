@@ -1,0 +1,91 @@
+package recman
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/pagemgr"
+	"github.com/gojdbm/gojdbm/rwstore"
+	"github.com/gojdbm/gojdbm/translation"
+)
+
+// writeTx is the one transaction that changes the store directly.
+type writeTx struct {
+	snapshot
+	db     *DB
+	pages  *pagemgr.Tx
+	writer translation.Writer
+}
+
+// beginWriteTx starts the transaction of a user's write.
+func (db *DB) beginWriteTx(ctx context.Context) (*writeTx, error) {
+	// Freed space and old history come back only with a commit, and a store that
+	// is too full for the user's may never make one.
+	if db.starved.Load() && db.starved.Swap(false) {
+		if err := (&compaction{db: db, ctx: ctx}).release(); err != nil && !errors.Is(err, ErrNoSpace) {
+			return nil, err
+		}
+	}
+	return db.takeTurn(ctx)
+}
+
+// noteSpace has the next write make room first, if err is for lack of that.
+func (db *DB) noteSpace(err error) error {
+	if err != nil && errors.Is(err, ErrNoSpace) {
+		db.starved.Store(true)
+	}
+	return err
+}
+
+// takeTurn waits until no other writeTx is open, and starts one.
+func (db *DB) takeTurn(ctx context.Context) (*writeTx, error) {
+	pages, err := db.pages.Begin(ctx)
+	if err != nil {
+		return nil, err
+	}
+	x := &writeTx{db: db, pages: pages}
+	x.writer.Attach(&db.table, pages, db.age)
+	x.table = x.writer.Reader
+	return x, nil
+}
+
+func (x *writeTx) fail(err error) error { return x.pages.Fail(err) }
+
+func (x *writeTx) available(id record.ID) error { return x.table.Available(id) }
+
+// apply stores the value first: that is the step that may be refused.
+func (x *writeTx) apply(c change) (id record.ID, err error) {
+	var addr rwstore.Addr
+	if c.from != nil {
+		addr, err = x.writer.Heap.PutFrom(c.from)
+	} else if c.kind > record.Reserved {
+		addr, err = x.writer.Heap.Put(c.data, c.old.Addr())
+	}
+	switch id = c.old.ID; {
+	case err != nil:
+	case c.chosen:
+		x.writer.TakeChosen(id)
+	case id == 0:
+		id, err = x.writer.Take()
+	}
+	if err != nil {
+		return 0, err
+	}
+	return id, x.writer.Put(id, c.kind, addr)
+}
+
+func (x *writeTx) savepoint(fn func() error) error { return x.writer.Savepoint(fn) }
+
+func (x *writeTx) commit() error {
+	if err := x.pages.Err(); err != nil {
+		return err
+	}
+	if !x.writer.Changed() {
+		return x.pages.Rollback()
+	}
+	x.writer.Seal(x.db.now())
+	return x.db.noteSpace(x.pages.Commit())
+}
+
+func (x *writeTx) end() { _ = x.pages.Rollback() }
