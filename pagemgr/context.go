@@ -5,7 +5,8 @@ import "github.com/gojdbm/gojdbm/internal/base/claims"
 // Context fills pages beside the running transaction, on its own snapshot. Its
 // pages stay unused on disk until a transaction adopts them.
 type Context struct {
-	pin   Pin
+	m     *Manager
+	pin   Pin // zero after Unpin
 	owner claims.Owner
 	next  PageNo // where its next search starts
 	held  uint64 // pages
@@ -21,19 +22,32 @@ func (m *Manager) NewContext() (*Context, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Context{pin: pin, owner: claims.NewOwner()}, nil
+	return &Context{m: m, pin: pin, owner: claims.NewOwner()}, nil
 }
 
 // View returns a view of the context's snapshot. It reads the context's data.
 func (c *Context) View() View { return c.pin.View() }
 
+// Unpin gives up the snapshot. View and Newest must not be called afterwards.
+func (c *Context) Unpin() {
+	if c.pin != (Pin{}) {
+		c.pin.Release()
+		c.pin = Pin{}
+	}
+}
+
 // Newest returns a view of the newest state, durable or not. The context's pin
 // keeps that readable, as it is no older.
-func (c *Context) Newest() View { return View{state: &c.pin.m.head.Load().state} }
+func (c *Context) Newest() View { return View{state: &c.m.head.Load().state} }
 
 // Alloc claims a run of count pages, if that leaves what a full disk needs.
 func (c *Context) Alloc(count uint64) (Run, error) {
-	s := &c.pin.m.space
+	pin, err := c.m.Pin() // the context may have none of its own
+	if err != nil {
+		return Run{}, err
+	}
+	defer pin.Release()
+	s := &c.m.space
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	// A transaction drops its claims after it publishes its state, so under
@@ -54,7 +68,7 @@ func (c *Context) Try(fn func() error) error {
 	next, held := c.next, c.held
 	err := fn()
 	if err != nil {
-		s := &c.pin.m.space
+		s := &c.m.space
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.claims.DropFrom(c.owner, next)
@@ -66,7 +80,7 @@ func (c *Context) Try(fn func() error) error {
 // Write stores data at off, in pages that the context has claimed.
 func (c *Context) Write(off Offset, data []byte) error {
 	c.wrote = true
-	return c.pin.m.disk.write(data, off)
+	return c.m.disk.write(data, off)
 }
 
 // Sync makes the context's data durable, which it must be before it is adopted.
@@ -75,7 +89,7 @@ func (c *Context) Sync() error {
 	if !c.wrote {
 		return nil
 	}
-	return c.pin.m.syncNow()
+	return c.m.syncNow()
 }
 
 // Adopt takes from FREE a run that a context has claimed, filled and synced.
@@ -84,6 +98,6 @@ func (tx *Tx) Adopt(r Run) { tx.take(r) }
 // Close gives back the pages that were not adopted. It is called once, after
 // any transaction that adopted some has ended.
 func (c *Context) Close() {
-	c.pin.m.space.dropClaims(c.owner)
-	c.pin.Release()
+	c.m.space.dropClaims(c.owner)
+	c.Unpin()
 }

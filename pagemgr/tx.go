@@ -124,13 +124,14 @@ type savepoint struct {
 	err     error
 	flushes int
 	writes  int
+	changes int
 }
 
 // Save opens a savepoint, which Restore or Keep must close. While one is open
 // the caller must not overwrite, discard or free what it wrote before it.
 func (tx *Tx) Save() {
 	tx.newEpoch()
-	tx.saved = append(tx.saved, savepoint{tx.current, tx.err, tx.data.flushes, len(tx.data.writes)})
+	tx.saved = append(tx.saved, savepoint{tx.current, tx.err, tx.data.flushes, len(tx.data.writes), len(tx.changes)})
 }
 
 // Keep closes the newest savepoint and keeps the changes made since.
@@ -140,7 +141,7 @@ func (tx *Tx) Keep() { tx.saved = slices.Delete(tx.saved, len(tx.saved)-1, len(t
 func (tx *Tx) Restore() {
 	sp := &tx.saved[len(tx.saved)-1]
 	tx.newEpoch()
-	tx.current, tx.err = sp.state, sp.err
+	tx.current, tx.err, tx.changes = sp.state, sp.err, tx.changes[:sp.changes]
 	if tx.data.flushes == sp.flushes {
 		tx.data.truncate(sp.writes)
 	} else {

@@ -15,6 +15,7 @@ type change struct {
 	kind   record.Kind // record.Dead deletes
 	data   []byte
 	from   io.Reader // in place of data
+	upload *upload   // the note of from, in WriteConcurrent
 }
 
 // changeable returns the entry of a record that users may update or delete.
@@ -79,6 +80,9 @@ func (tx *Tx) submit(c change) (ID, error) {
 	if c.from != nil {
 		tx.streaming = true
 		defer func() { tx.streaming = false }()
+		if tx.uploads != nil {
+			c.upload, c.from = tx.uploads.begin(c.from)
+		}
 	}
 	id, err := tx.sink.apply(c)
 	if err != nil {

@@ -3,9 +3,12 @@ package recman
 import (
 	"context"
 	"errors"
+	"io"
+
+	"github.com/gojdbm/gojdbm/internal/base/record"
 )
 
-// optimisticTries is how often a function may lose before it is run alone.
+// optimisticTries is how often a function may lose before it is run as the writer.
 const optimisticTries = 3
 
 // WriteConcurrent is Write for transactions that run side by side. fn works on
@@ -17,33 +20,79 @@ const optimisticTries = 3
 // So fn must be safe to repeat, and an id counts only from its last run. After
 // three conflicts fn runs as in Write, where it cannot lose. If ctx ends before
 // the commit, nothing changes.
+//
+// A reader that fn gives to InsertStream or UpdateStream may be one that can be
+// read only once, such as a request's body: a later run gets the same bytes. If
+// fn wraps it anew in each run, and so gets only what is left, nothing is
+// committed and the error is ErrConflict. [DB.InsertStream] never runs twice.
 func (db *DB) WriteConcurrent(ctx context.Context, fn func(*Tx) error) error {
-	for try := 0; ctx.Err() == nil; try++ {
-		if try == optimisticTries {
-			return db.WriteContext(ctx, fn)
+	var streams uploads
+	defer streams.end()
+	run := func(tx *Tx) error {
+		tx.uploads = &streams
+		if err := fn(tx); err != nil {
+			return err
 		}
+		return db.failed("commit", streams.verify())
+	}
+	for range optimisticTries {
 		o, err := db.beginOptimisticTx(ctx)
 		if err != nil {
 			return db.failed("begin", err)
 		}
-		tx := new(Tx).attach(db, o, o)
-		if err := tx.run(unlessCancelled(ctx, fn)); !o.lost {
+		if err := new(Tx).attach(db, o, o).run(unlessCancelled(ctx, run)); !o.lost {
 			return err
 		}
+		streams.lose(o)
 	}
-	return db.failed("begin", ctx.Err())
+	return db.WriteContext(ctx, run)
 }
 
-// commit checks that all the transaction read still holds, and then makes its changes
-// in a writeTx. One that changed nothing is right as of its snapshot.
+// InsertStream stores all that r gives as a new record, in a transaction of its
+// own. It reads r once, and holds up no other writer meanwhile, so it suits an
+// upload of any length or speed. If r fails or ctx ends, nothing is left behind.
+func (db *DB) InsertStream(ctx context.Context, r io.Reader) (ID, error) {
+	id, err := db.upload(ctx, r)
+	if err != nil {
+		return 0, db.failed("insert", db.noteSpace(err))
+	}
+	return ID(id), nil
+}
+
+func (db *DB) upload(ctx context.Context, r io.Reader) (record.ID, error) {
+	if r == nil {
+		return 0, errNoReader
+	}
+	o, err := db.beginOptimisticTx(ctx)
+	if err != nil {
+		return 0, err
+	}
+	defer o.end()
+	o.pages.Unpin() // it reads nothing, so a slow upload need not hold back freed space
+	value, err := o.stage(change{kind: record.Value, from: r})
+	if err != nil {
+		return 0, err
+	}
+	x, err := o.takeTurn()
+	if err != nil {
+		return 0, err
+	}
+	defer x.end()
+	id, err := x.writer.Take()
+	if err != nil {
+		return 0, err
+	}
+	o.note(id, record.Dead, value)
+	return id, o.replay(x)
+}
+
+// commit checks that all the transaction read still holds, and then makes its
+// changes in a writeTx. One that changed nothing is right as of its snapshot.
 func (o *optimisticTx) commit() error {
 	if len(o.order) == 0 {
 		return nil
 	}
-	if err := o.pages.Sync(); err != nil {
-		return err
-	}
-	x, err := o.db.beginWriteTx(o.ctx)
+	x, err := o.takeTurn()
 	if err != nil {
 		return err
 	}
@@ -52,19 +101,18 @@ func (o *optimisticTx) commit() error {
 		o.lost = errors.Is(err, ErrConflict)
 		return err
 	}
-	for _, id := range o.order {
-		if addr := o.changes[id].addr; !addr.IsZero() {
-			if err := x.writer.Heap.Adopt(addr); err != nil {
-				return err
-			}
-		}
+	return o.db.noteSpace(o.replay(x))
+}
+
+// takeTurn becomes the writer, once what is in the file already is durable.
+func (o *optimisticTx) takeTurn() (*writeTx, error) {
+	if err := o.ctx.Err(); err != nil {
+		return nil, err
 	}
-	for _, id := range o.order {
-		if err := o.changes[id].replay(x, id); err != nil {
-			return o.db.noteSpace(err)
-		}
+	if err := o.pages.Sync(); err != nil {
+		return nil, err
 	}
-	return x.commit()
+	return o.db.beginWriteTx(o.ctx)
 }
 
 func (o *optimisticTx) validate(x *writeTx) error {
@@ -83,15 +131,29 @@ func (o *optimisticTx) validate(x *writeTx) error {
 			return ErrConflict
 		}
 	}
-	for id, c := range o.changes {
-		if c.origin == existing {
-			continue
-		}
-		if err := x.available(id); errors.Is(err, ErrExists) {
-			return ErrConflict
-		} else if err != nil {
+	for id, was := range o.wasAvailable {
+		if err := x.requireAvailable(id, was); err != nil {
 			return err
 		}
+	}
+	for id, c := range o.changes {
+		if c.origin != picked {
+			continue
+		}
+		if err := x.requireAvailable(id, true); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// requireAvailable gives ErrConflict unless whether a new record can have id is as wanted.
+func (x *writeTx) requireAvailable(id record.ID, want bool) error {
+	switch err := x.available(id); {
+	case err != nil && !errors.Is(err, ErrExists):
+		return err
+	case (err == nil) != want:
+		return ErrConflict
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package recman
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -106,4 +107,33 @@ func (g guardedReader) ReadAt(p []byte, off int64) (n int, err error) {
 		return n, err
 	}
 	return n, g.tx.db.failedOn("read", ID(g.entry.ID), err)
+}
+
+// contextReader ends an upload when its context ends.
+type contextReader struct {
+	ctx context.Context
+	r   io.Reader
+}
+
+func (c contextReader) Read(p []byte) (int, error) {
+	if err := c.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return c.r.Read(p)
+}
+
+// unstalled fails a reader that keeps giving neither bytes nor an error.
+type unstalled struct {
+	io.Reader
+	idle int
+}
+
+func (u *unstalled) Read(p []byte) (int, error) {
+	n, err := u.Reader.Read(p)
+	if u.idle++; n > 0 || err != nil {
+		u.idle = 0
+	} else if u.idle == 100 {
+		err = io.ErrNoProgress
+	}
+	return n, err
 }

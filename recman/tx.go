@@ -23,6 +23,7 @@ type Tx struct {
 	savepoints int
 	streaming  bool                     // a caller's io.Reader is running
 	scans      []*claims.Set[record.ID] // for each IDs under way, the records made since
+	uploads    *uploads                 // nil outside WriteConcurrent
 	locals     []local
 	reading    sync.Mutex // held by a Stream of a writing transaction
 }

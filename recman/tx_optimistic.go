@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"iter"
 	"slices"
@@ -21,19 +22,19 @@ import (
 // The rest go straight to the file, into an allocation context.
 type optimisticTx struct {
 	snapshot
-	db     *DB
-	ctx    context.Context
-	pages  *pagemgr.Context
-	heap   *rwstore.Context
-	picker translation.Picker
+	db    *DB
+	ctx   context.Context
+	pages *pagemgr.Context
+	heap  *rwstore.Context
 
-	reads     map[record.ID]record.Stamp // zero for an id that was not found
-	listed    bool                       // the user's records were listed or counted
-	listedAll bool
-	lost      bool // the commit met a conflict
+	reads        map[record.ID]record.Stamp // zero for an id that was not found
+	wasAvailable map[record.ID]bool         // for InsertAt
+	listed       bool                       // the user's records were listed or counted
+	listedAll    bool
+	lost         bool // the commit met a conflict
 
 	changes map[record.ID]pending
-	slots   map[record.ID]record.ID // the new id in each slot, by the slot's first id
+	slots   map[record.ID]record.ID // the id last made or deleted in each slot, by the slot's first id
 	order   []record.ID             // of the changes, by the first to each id
 	serial  uint64                  // of the latest change
 	saved   []uint64                // the serial at each open savepoint
@@ -43,9 +44,10 @@ type optimisticTx struct {
 
 // optimisticTotals is the state that a savepoint restores by copying.
 type optimisticTotals struct {
-	held  int   // bytes of values in memory
-	added int64 // to the count of records
-	err   error
+	picker translation.Picker
+	held   int   // bytes of values in memory
+	added  int64 // to the count of records
+	err    error
 }
 
 // maxPendingBytes bounds the values that an optimistic transaction holds in memory.
@@ -71,24 +73,31 @@ const (
 
 type undo struct {
 	id     record.ID
-	before pending // zero if there was no change yet
+	before pending   // zero if there was no change yet
+	inSlot record.ID // what slots had
 }
 
 func (db *DB) beginOptimisticTx(ctx context.Context) (*optimisticTx, error) {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
 	pages, err := db.pages.NewContext()
 	if err != nil {
 		return nil, err
 	}
 	return &optimisticTx{
 		snapshot: snapshot{translation.NewReader(pages.View())},
-		db:       db, ctx: ctx, pages: pages, heap: rwstore.NewContext(pages), picker: db.table.NewPicker(),
+		db:       db, ctx: ctx, pages: pages, heap: rwstore.NewContext(pages), optimisticTotals: optimisticTotals{picker: db.table.NewPicker()},
 		reads: map[record.ID]record.Stamp{}, changes: map[record.ID]pending{}, slots: map[record.ID]record.ID{},
+		wasAvailable: map[record.ID]bool{},
 	}, nil
 }
 
 func (o *optimisticTx) end() {
 	o.picker.Close()
-	o.pages.Close()
+	if !o.lost { // else uploads.lose takes them over
+		o.pages.Close()
+	}
 }
 
 func (o *optimisticTx) fail(err error) error {
@@ -149,7 +158,7 @@ func (o *optimisticTx) count() int64 {
 	return o.snapshot.count() + o.added
 }
 
-// entries merges its new ids into the snapshot's.
+// entries merges the new ids into the snapshot's.
 func (o *optimisticTx) entries(all bool) iter.Seq2[entry, error] {
 	return func(yield func(entry, error) bool) {
 		o.listed, o.listedAll = true, o.listedAll || all
@@ -181,40 +190,67 @@ func (o *optimisticTx) entries(all bool) iter.Seq2[entry, error] {
 }
 
 func (o *optimisticTx) available(id record.ID) error {
-	if other, ok := o.slots[translation.First(id)]; ok && o.changes[other].serial != 0 {
-		return ErrExists
+	if last, ok := o.slots[translation.First(id)]; ok {
+		if o.changes[last].kind != record.Dead || id <= last { // a later generation is a greater id
+			return ErrExists
+		}
+		return nil
 	}
-	if _, err := o.lookup(id); err != nil && !errors.Is(err, ErrNotFound) {
-		return err
+	err := o.table.Available(id)
+	if err == nil || errors.Is(err, ErrExists) {
+		o.wasAvailable[id] = err == nil
 	}
-	return o.table.Available(id)
+	return err
 }
 
-func (o *optimisticTx) apply(c change) (id record.ID, err error) {
-	id = c.old.ID
-	now := pending{origin: o.changes[id].origin, kind: c.kind}
-	switch {
-	case c.from != nil:
-		now.addr, err = o.heap.PutFrom(contextReader{o.ctx, c.from})
-	case c.kind > record.Reserved && o.held+len(c.data) > maxPendingBytes:
-		now.addr, err = o.heap.Put(c.data)
-	default:
-		now.data = bytes.Clone(c.data)
-	}
-	if c.chosen {
-		now.origin = chosen
-	}
-	for err == nil && id == 0 {
-		now.origin = picked
-		if id, err = o.picker.Pick(o.pages); o.changes[o.slots[translation.First(id)]].serial != 0 {
-			id = 0 // the transaction has chosen an id in that slot
-		}
-	}
+func (o *optimisticTx) apply(c change) (record.ID, error) {
+	now, err := o.stage(c)
 	if err != nil {
 		return 0, err
 	}
+	id := c.old.ID
+	switch now.origin = o.changes[id].origin; {
+	case c.chosen:
+		now.origin = chosen
+		o.picker.Pass(id)
+	case id == 0:
+		now.origin = picked
+		for id == 0 || o.slots[translation.First(id)] != 0 {
+			if id, err = o.picker.Pick(o.pages); err != nil {
+				return 0, err
+			}
+		}
+	}
 	o.note(id, c.old.Kind, now)
+	if c.upload != nil {
+		c.upload.id, c.upload.serial = id, o.serial
+	}
 	return id, nil
+}
+
+// shortStream is the longest stream that is read into memory like any value.
+const shortStream = 64 << 10
+
+// stage puts a change's value in memory or in the file.
+func (o *optimisticTx) stage(c change) (now pending, err error) {
+	now.kind = c.kind
+	if c.from != nil {
+		var start bytes.Buffer
+		from := contextReader{o.ctx, &unstalled{Reader: c.from}}
+		if _, err := start.ReadFrom(io.LimitReader(from, shortStream+1)); err != nil {
+			return now, fmt.Errorf("read the source: %w", err)
+		}
+		if c.data = start.Bytes(); len(c.data) > shortStream {
+			now.addr, err = o.heap.PutFrom(io.MultiReader(&start, from))
+			return now, err
+		}
+	}
+	if c.kind > record.Reserved && o.held+len(c.data) > maxPendingBytes {
+		now.addr, err = o.heap.Put(c.data)
+	} else {
+		now.data = bytes.Clone(c.data)
+	}
+	return now, err
 }
 
 // note records a change to an id, which had the kind was.
@@ -223,10 +259,10 @@ func (o *optimisticTx) note(id record.ID, was record.Kind, now pending) {
 	if !again {
 		o.order = append(o.order, id)
 	}
-	if now.origin != existing {
+	o.replaced(undo{id, before, o.slots[translation.First(id)]})
+	if now.origin != existing || now.kind == record.Dead {
 		o.slots[translation.First(id)] = id
 	}
-	o.replaced(undo{id, before})
 	o.serial++
 	now.serial, o.held = o.serial, o.held+len(now.data)
 	o.changes[id] = now
@@ -259,19 +295,16 @@ func (o *optimisticTx) savepoint(fn func() error) (err error) {
 	defer func() {
 		since := o.undo[undos:] // one for each id that changed
 		o.saved, o.undo = o.saved[:len(o.saved)-1], o.undo[:undos]
-		for _, u := range since {
-			if kept {
+		if kept {
+			for _, u := range since {
 				o.replaced(u)
-				continue
 			}
-			o.discard(o.changes[u.id])
-			if o.changes[u.id] = u.before; u.before.serial == 0 {
-				delete(o.changes, u.id)
-			}
+			return
 		}
-		if !kept {
-			o.optimisticTotals, o.order = totals, o.order[:changed]
+		for _, u := range slices.Backward(since) {
+			o.revert(u)
 		}
+		o.optimisticTotals, o.order = totals, o.order[:changed]
 	}()
 	if err = fn(); err == nil {
 		err = o.err
@@ -280,31 +313,49 @@ func (o *optimisticTx) savepoint(fn func() error) (err error) {
 	return err
 }
 
-// replay makes the change in the writing transaction.
-func (c pending) replay(x *writeTx, id record.ID) (err error) {
-	if c.addr.IsZero() && c.kind > record.Reserved {
-		if c.addr, err = x.writer.Heap.Put(c.data, rwstore.Addr{}); err != nil {
+func (o *optimisticTx) revert(u undo) {
+	o.discard(o.changes[u.id])
+	if o.changes[u.id] = u.before; u.before.serial == 0 {
+		delete(o.changes, u.id)
+	}
+	if o.slots[translation.First(u.id)] = u.inSlot; u.inSlot == 0 {
+		delete(o.slots, translation.First(u.id))
+	}
+}
+
+// replay makes the changes in the writing transaction, and commits that.
+func (o *optimisticTx) replay(x *writeTx) (err error) {
+	var inFile []rwstore.Addr
+	for _, id := range o.order {
+		if addr := o.changes[id].addr; !addr.IsZero() {
+			inFile = append(inFile, addr)
+		}
+	}
+	if err := o.heap.HandOver(&x.writer.Heap, inFile); err != nil {
+		return err
+	}
+	for _, id := range o.order {
+		c := o.changes[id]
+		if !c.addr.IsZero() {
+			c.addr, inFile = inFile[0], inFile[1:]
+		} else if c.kind > record.Reserved {
+			var old entry
+			if c.origin == existing {
+				old, _ = x.lookup(id) // none for a new name or the first root
+			}
+			if c.addr, err = x.writer.Heap.Put(c.data, old.Addr()); err != nil {
+				return err
+			}
+		}
+		switch c.origin {
+		case picked:
+			x.writer.TakePicked(id)
+		case chosen:
+			x.writer.TakeChosen(id)
+		}
+		if err := x.writer.Put(id, c.kind, c.addr); err != nil {
 			return err
 		}
 	}
-	switch c.origin {
-	case picked:
-		x.writer.TakePicked(id)
-	case chosen:
-		x.writer.TakeChosen(id)
-	}
-	return x.writer.Put(id, c.kind, c.addr)
-}
-
-// contextReader ends an upload when its context ends.
-type contextReader struct {
-	ctx context.Context
-	r   io.Reader
-}
-
-func (c contextReader) Read(p []byte) (int, error) {
-	if err := c.ctx.Err(); err != nil {
-		return 0, err
-	}
-	return c.r.Read(p)
+	return x.commit()
 }

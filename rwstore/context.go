@@ -3,6 +3,7 @@ package rwstore
 import (
 	"io"
 	"maps"
+	"slices"
 
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
@@ -86,11 +87,68 @@ func (c *Context) putPiece(data []byte) (Addr, error) {
 	return piece, c.pages.Write(piece.offset(), data)
 }
 
-// Adopt makes a value that a Context stored, and synced, this transaction's.
-func (a *Allocator) Adopt(addr Addr) error {
+// HandOver makes values that the context stored, and synced, a's, and updates
+// their addresses. What lies in a block that it has not filled is copied into the
+// store's own blocks, or each small transaction would leave a nearly empty one.
+func (c *Context) HandOver(a *Allocator, values []Addr) (err error) {
+	// All are adopted first, since a copy may go into a hole of an adopted block.
+	for _, addr := range values {
+		if err := a.adopt(addr, c.inOpenBlock); err != nil {
+			return err
+		}
+	}
+	for i := 0; i < len(values) && err == nil; i++ {
+		values[i], err = c.copyOut(a, values[i])
+	}
+	return a.pages.Fail(err)
+}
+
+func (c *Context) inOpenBlock(piece Addr) bool {
+	if !piece.inSlot() {
+		return false
+	}
+	b := piece.block()
+	f := c.filling[b.class]
+	return f.page == b.page && f.used < b.class.slots()
+}
+
+// copyOut copies a value's pieces out of the open blocks, and returns its new address.
+func (c *Context) copyOut(a *Allocator, addr Addr) (_ Addr, err error) {
+	v, open := a.pages.Fork(), c.inOpenBlock(addr)
+	var data []byte
+	if addr.depth() > 0 {
+		n, err := readNode(&v, addr)
+		before := slices.Clone(n.children)
+		for i := 0; i < len(n.children) && err == nil; i++ {
+			n.children[i], err = c.copyOut(a, n.children[i])
+		}
+		if err != nil || !open && slices.Equal(n.children, before) {
+			return addr, err
+		}
+		data = n.encode()
+	} else if !open {
+		return addr, nil
+	} else if data, err = appendPiece(&v, addr, nil); err != nil {
+		return addr, err
+	}
+	copied, err := a.putPiece(data)
+	if err == nil && !open {
+		a.freePiece(addr)
+	}
+	return copied.withDepth(addr.depth()), err
+}
+
+// Adopt makes a value that a Context stored, and synced, this transaction's,
+// where it lies.
+func (a *Allocator) Adopt(addr Addr) error { return a.adopt(addr, func(Addr) bool { return false }) }
+
+func (a *Allocator) adopt(addr Addr, except func(Addr) bool) error {
 	tx := a.pages
 	v := tx.Fork()
 	return tx.Fail(eachPiece(&v, addr, func(piece Addr) error {
+		if except(piece) {
+			return nil
+		}
 		if tx.Credit(-piece.footprint()); !piece.inSlot() {
 			tx.Adopt(piece.run())
 			a.setRunLive(piece.page())

@@ -66,6 +66,13 @@ func (p *Picker) Pick(c *pagemgr.Context) (ID, error) {
 	return p.pick(&v, p.next)
 }
 
+// Pass keeps later picks from the slots that taking a chosen id skips.
+func (p *Picker) Pass(chosen ID) {
+	if s := slotOf(chosen); s < numSlots/2 {
+		p.next = max(p.next, s)
+	}
+}
+
 // pick claims the lowest usable slot from on. The caller holds the table's lock.
 func (p *Picker) pick(v *pagemgr.View, from slot) (ID, error) {
 	for {
