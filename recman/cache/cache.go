@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"context"
 	"fmt"
 	"math"
 	"time"
@@ -14,6 +15,9 @@ import (
 // Get returns the value of key, or recman.ErrNotFound. It never writes, and
 // never waits for a writer.
 func (c *Cache[K, V]) Get(key K) (value V, err error) {
+	if !c.opened() {
+		return value, errNoCache
+	}
 	tx, err := c.db.BeginView()
 	if err != nil {
 		return value, c.failed("get from", err)
@@ -39,20 +43,21 @@ func (c *Cache[K, V]) GetTx(tx *recman.Tx, key K) (value V, err error) {
 }
 
 // Set stores value under key for Options.TTL, in a transaction of its own, and
-// evicts others if it must. An entry that is larger than the bound gives
-// recman.ErrTooLarge, and changes nothing.
-func (c *Cache[K, V]) Set(key K, value V) error { return c.SetWithTTL(key, value, c.ttl) }
+// evicts others if the bound or a full store calls for it. An entry that is
+// larger than the bound gives recman.ErrTooLarge, and changes nothing.
+func (c *Cache[K, V]) Set(key K, value V) error { return c.SetWithTTL(key, value, c.defaultTTL()) }
 
-// SetTx is Set as a part of tx. Many are far faster in one transaction.
+// SetTx is Set as a part of tx. Many are far faster in one transaction. It
+// cannot make room in a full store, which takes commits of their own.
 func (c *Cache[K, V]) SetTx(tx *recman.Tx, key K, value V) error {
-	return c.SetWithTTLTx(tx, key, value, c.ttl)
+	return c.SetWithTTLTx(tx, key, value, c.defaultTTL())
 }
 
 // SetWithTTL is Set for an entry that lasts for ttl, or for ever if that is 0.
 func (c *Cache[K, V]) SetWithTTL(key K, value V, ttl time.Duration) error {
 	k, data, err := c.encode(key, value, ttl)
 	if err == nil {
-		err = c.db.Write(func(tx *recman.Tx) error { return c.replace(tx, k, data, ttl) })
+		err = c.writeWithRoom(context.Background(), len(data), func(tx *recman.Tx) error { return c.replace(tx, k, data, ttl) })
 	}
 	return c.failed("set in", err)
 }
@@ -74,7 +79,7 @@ func (c *Cache[K, V]) SetWithTTLTx(tx *recman.Tx, key K, value V, ttl time.Durat
 func (c *Cache[K, V]) Delete(key K) error {
 	k, err := c.encodeKey(key)
 	if err == nil {
-		err = c.db.Write(func(tx *recman.Tx) error { return c.delete(tx, k) })
+		err = c.writeWithRoom(context.Background(), 0, func(tx *recman.Tx) error { return c.delete(tx, k) })
 	}
 	return c.failed("delete from", err)
 }
@@ -96,8 +101,8 @@ func (c *Cache[K, V]) DeleteTx(tx *recman.Tx, key K) error {
 
 // accept refuses a caller's transaction that cannot change this cache.
 func (c *Cache[K, V]) accept(tx *recman.Tx) error {
-	if raw.Of(tx).DB() != raw.DBOf(c.db) {
-		return errOtherDB
+	if err := checkTx(tx, raw.DBOf(c.db)); err != nil {
+		return err
 	}
 	return raw.Of(tx).WriteErr()
 }
@@ -146,13 +151,16 @@ func (c *Cache[K, V]) delete(tx *recman.Tx, key []byte) error {
 	if exists, err := c.find(tx, &s); !exists {
 		return err
 	}
-	return s.Delete(key, now())
+	return s.Delete(key)
 }
 
 // now reads the wall clock, the only one that outlasts a restart.
 func now() cachestore.Instant { return cachestore.Instant(max(time.Now().UnixNano(), 0)) }
 
 func (c *Cache[K, V]) encodeKey(key K) ([]byte, error) {
+	if !c.opened() {
+		return nil, errNoCache
+	}
 	k, err := c.keys.Append(make([]byte, 0, 32), key)
 	if err == nil && len(k) > cachestore.MaxKeyLen {
 		err = fmt.Errorf("%w: a key of %d bytes, and the limit is %d", recman.ErrTooLarge, len(k), cachestore.MaxKeyLen)

@@ -1,9 +1,11 @@
 package cache
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/gojdbm/gojdbm/internal/structure/keys"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -14,17 +16,37 @@ var ErrKeyType = keys.ErrType
 var (
 	errMiss    = fmt.Errorf("key: %w", recman.ErrNotFound)
 	errOtherDB = fmt.Errorf("%w: the transaction belongs to another DB", recman.ErrInvalid)
+
+	errNoCache   = fmt.Errorf("cache: %w: a nil or zero Cache; Open makes one", recman.ErrInvalid)
+	errNoObjects = fmt.Errorf("cache: %w: a nil or zero Objects; NewObjects makes one", recman.ErrInvalid)
+	errNoContext = fmt.Errorf("%w: a nil context", recman.ErrInvalid)
+	errNoFunc    = fmt.Errorf("%w: a nil function", recman.ErrInvalid)
 )
+
+func checkDB(db *recman.DB) error {
+	if raw.DBOf(db) == raw.DBOf[recman.DB](nil) {
+		return raw.ErrNoDB
+	}
+	return nil
+}
+
+// checkTx refuses a transaction that is not one of db's.
+func checkTx(tx *recman.Tx, db raw.DB) error {
+	if raw.Of(tx).DB() != db {
+		return cmp.Or(raw.Of(tx).Err(), errOtherDB)
+	}
+	return nil
+}
 
 func errKeys(stored, given keys.Shape) error {
 	return fmt.Errorf("%w: the cache's keys are %s, not %s", ErrKeyType, stored, given)
 }
 
-func (st *state) failed(op string, err error) error {
-	if err == nil {
-		return nil
+func (c *Cache[K, V]) failed(op string, err error) error {
+	if err == nil || !c.opened() {
+		return err
 	}
-	return &cacheError{op, st.name, err}
+	return &cacheError{op, c.name, err}
 }
 
 // A cacheError names the call and the cache. Its text is made only on demand,

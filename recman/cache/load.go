@@ -19,9 +19,16 @@ import (
 // ends stops waiting. load must not ask for its own key.
 //
 // The value is returned without being stored if it is larger than the bound, if
-// the store is read-only or full, or if the key was set or deleted while load ran.
+// the store is read-only or has no room to be won, or if the key was set or
+// deleted while load ran.
 func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, load func(context.Context, K) (V, error)) (value V, err error) {
 	k, err := c.encodeKey(key)
+	switch {
+	case err == nil && ctx == nil:
+		err = errNoContext
+	case err == nil && load == nil:
+		err = errNoFunc
+	}
 	if err != nil {
 		return value, c.failed("get from", err)
 	}
@@ -61,7 +68,7 @@ func (c *Cache[K, V]) keep(l *loading, key []byte, value *V) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	err = c.db.Write(func(tx *recman.Tx) error {
+	err = c.writeWithRoom(context.Background(), len(data), func(tx *recman.Tx) error {
 		// A Set from before the load began may have been committed since.
 		if _, found, err := c.get(tx, key); found || err != nil || l.staleAt(tx.CommitNumber()) {
 			return err

@@ -37,7 +37,7 @@ type Objects[T any] struct {
 func NewObjects[T any](db *recman.DB, opts Options) (*Objects[T], error) {
 	t := reflect.TypeFor[T]()
 	o := &Objects[T]{db: db, store: raw.DBOf(db), plan: clone.For(t), maxBytes: cmp.Or(opts.MaxBytes, defaultMaxBytes)}
-	err := opts.check()
+	err := cmp.Or(checkDB(db), opts.check())
 	if err == nil {
 		err = db.View(func(tx *recman.Tx) error {
 			o.codec = raw.Of(tx).DB().Serializer()
@@ -91,6 +91,9 @@ func (o *Objects[T]) SharedTx(tx *recman.Tx, id recman.ID) (*T, error) {
 
 // Stats describes the cache. Its Bytes are an estimate.
 func (o *Objects[T]) Stats() Stats {
+	if !o.made() {
+		return Stats{}
+	}
 	kept := o.residents.otter
 	kept.CleanUp()
 	return Stats{
@@ -98,6 +101,8 @@ func (o *Objects[T]) Stats() Stats {
 		Entries: int64(kept.EstimatedSize()), Bytes: int64(kept.WeightedSize()), MaxBytes: o.maxBytes,
 	}
 }
+
+func (o *Objects[T]) made() bool { return o != nil && o.db != nil }
 
 func (o *Objects[T]) copy(into *T, obj *object[T]) error {
 	if obj.copyable {
@@ -119,6 +124,9 @@ func (o *Objects[T]) decode(id recman.ID, data []byte, into *T) error {
 }
 
 func (o *Objects[T]) latest(id recman.ID) (*object[T], error) {
+	if !o.made() {
+		return nil, errNoObjects
+	}
 	obj := o.residents.get(id)
 	if obj == nil {
 		return o.loadLatest(id)
@@ -146,8 +154,11 @@ func (o *Objects[T]) loadLatest(id recman.ID) (*object[T], error) {
 }
 
 func (o *Objects[T]) seenBy(tx *recman.Tx, id recman.ID) (*object[T], error) {
-	if raw.Of(tx).DB() != o.store {
-		return nil, fmt.Errorf("cache: fetch %d: %w", id, errOtherDB)
+	if !o.made() {
+		return nil, errNoObjects
+	}
+	if err := checkTx(tx, o.store); err != nil {
+		return nil, fmt.Errorf("cache: fetch %d: %w", id, err)
 	}
 	if obj := o.residents.get(id); obj != nil && obj.currentIn(raw.Of(tx)) {
 		o.hits.add()

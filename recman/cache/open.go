@@ -47,7 +47,7 @@ func (c *Cache[K, V]) open(db *recman.DB, name string, opts Options) (err error)
 	if c.shape, err = c.keys.Shape(); err != nil {
 		return err
 	}
-	if err := opts.check(); err != nil {
+	if err := cmp.Or(checkDB(db), opts.check()); err != nil {
 		return err
 	}
 	ready := false
@@ -63,7 +63,7 @@ func (c *Cache[K, V]) open(db *recman.DB, name string, opts Options) (err error)
 	if err != nil || ready {
 		return err
 	}
-	err = db.Write(func(tx *recman.Tx) error {
+	err = c.writeWithRoom(context.Background(), 0, func(tx *recman.Tx) error {
 		var s cachestore.Cache
 		if err := c.findOrMake(tx, &s); err != nil {
 			return err
@@ -76,6 +76,15 @@ func (c *Cache[K, V]) open(db *recman.DB, name string, opts Options) (err error)
 		return err
 	}
 	return c.sweep(context.Background())
+}
+
+func (c *Cache[K, V]) opened() bool { return c != nil && c.state != nil }
+
+func (c *Cache[K, V]) defaultTTL() time.Duration {
+	if !c.opened() {
+		return 0
+	}
+	return c.ttl
 }
 
 // find opens the cache as tx sees it, and reports whether it exists.

@@ -1,7 +1,9 @@
 package cache
 
 import (
+	"context"
 	"errors"
+	"math"
 	"sync"
 
 	"github.com/gojdbm/gojdbm/internal/base/record"
@@ -16,6 +18,7 @@ const registryKey raw.Key = "cache"
 type state struct {
 	db           *recman.DB
 	name         string
+	registry     *registry
 	usage        cachestore.Usage
 	loads        loads
 	hits, misses counter
@@ -23,8 +26,8 @@ type state struct {
 
 // locate opens what the name holds in tx, and reports whether there is a cache.
 func (st *state) locate(tx *recman.Tx, s *cachestore.Cache) (exists bool, err error) {
-	if raw.Of(tx).DB() != raw.DBOf(st.db) {
-		return false, errOtherDB
+	if err := checkTx(tx, raw.DBOf(st.db)); err != nil {
+		return false, err
 	}
 	id, err := tx.Named(st.name)
 	if errors.Is(err, recman.ErrNotFound) {
@@ -47,17 +50,17 @@ func (st *state) saveUses() error {
 		return s.SaveUses()
 	})
 	// Uses are hints. That there is no place for them is no reason for Close to fail.
-	if errors.Is(err, recman.ErrReadOnly) || errors.Is(err, recman.ErrNoSpace) || errors.Is(err, recman.ErrInvalid) {
+	if err == nil || errors.Is(err, recman.ErrReadOnly) || errors.Is(err, recman.ErrNoSpace) || errors.Is(err, recman.ErrInvalid) {
 		return nil
 	}
-	return st.failed("close", err)
+	return &cacheError{"close", st.name, err}
 }
 
 // A registry holds the states of a DB's caches, by name.
 type registry struct{ states sync.Map }
 
 func (r *registry) state(db *recman.DB, name string) *state {
-	st, _ := r.states.LoadOrStore(name, &state{db: db, name: name})
+	st, _ := r.states.LoadOrStore(name, &state{db: db, name: name, registry: r})
 	return st.(*state)
 }
 
@@ -68,4 +71,15 @@ func (r *registry) Close() error {
 		errs = append(errs, st.(*state).saveUses())
 	}
 	return errors.Join(errs...)
+}
+
+// expire removes the expired entries of every cache, and reports whether there
+// were any. The fault of one cache is no reason for a write to another to fail.
+func (r *registry) expire(ctx context.Context) (found bool) {
+	for _, st := range r.states.Range {
+		if some, err := st.(*state).trim(ctx, math.MaxInt64); some && err == nil {
+			found = true
+		}
+	}
+	return found
 }

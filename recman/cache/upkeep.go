@@ -8,45 +8,54 @@ import (
 	"github.com/gojdbm/gojdbm/recman"
 )
 
-// Sweep removes every expired entry, in short transactions. Each write removes
+// Sweep removes every expired entry, in short transactions. Each Set removes
 // some too, so Sweep is for a cache that is seldom written.
-func (c *Cache[K, V]) Sweep(ctx context.Context) error { return c.failed("sweep", c.sweep(ctx)) }
-
-func (c *Cache[K, V]) sweep(ctx context.Context) (err error) {
-	start := now()
-	for more := true; more && err == nil; {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		err = c.db.Write(func(tx *recman.Tx) (err error) {
-			var s cachestore.Cache
-			if more, err = c.find(tx, &s); more {
-				more, err = s.Tidy(start)
-			}
-			return err
-		})
+func (c *Cache[K, V]) Sweep(ctx context.Context) error {
+	switch {
+	case !c.opened():
+		return errNoCache
+	case ctx == nil:
+		return c.failed("sweep", errNoContext)
 	}
-	return err
+	return c.failed("sweep", c.sweep(ctx))
+}
+
+// sweep removes what has expired, and what is over the bound.
+func (c *Cache[K, V]) sweep(ctx context.Context) error {
+	start := now()
+	return c.inSteps(ctx, c.find, func(_ *recman.Tx, s *cachestore.Cache, size int) (bool, error) {
+		return s.Trim(start, s.MaxBytes(), size)
+	})
 }
 
 // Drop deletes the cache, with its entries and its name. It then reads as
-// empty, and the next Set makes it again.
+// empty, and the next Set makes it again. Drop is one transaction, unless the
+// store is too full for that: then it removes the entries a few at a time.
 func (c *Cache[K, V]) Drop() error {
-	return c.failed("drop", c.db.Write(func(tx *recman.Tx) error {
+	if !c.opened() {
+		return errNoCache
+	}
+	c.loads.overtakeAll() // even if there turns out to be no cache
+	tried := false
+	return c.failed("drop", c.inSteps(context.Background(), c.find, func(tx *recman.Tx, s *cachestore.Cache, size int) (bool, error) {
+		if tried && s.Bytes() > 0 {
+			_, err := s.Trim(now(), 0, size)
+			return true, err
+		}
+		tried = true
 		c.loads.overtakeAll()
-		var s cachestore.Cache
-		if exists, err := c.find(tx, &s); !exists {
-			return err
-		}
 		if err := s.Drop(); err != nil {
-			return err
+			return false, err
 		}
-		return tx.SetNamed(c.name, 0)
+		return false, tx.SetNamed(c.name, 0)
 	}))
 }
 
 // Stats describes the cache at the latest commit.
 func (c *Cache[K, V]) Stats() (Stats, error) {
+	if !c.opened() {
+		return Stats{}, errNoCache
+	}
 	stats := Stats{Hits: c.hits.sum(), Misses: c.misses.sum(), Evictions: c.usage.Evictions.Load()}
 	err := c.db.View(func(tx *recman.Tx) error {
 		var s cachestore.Cache

@@ -20,7 +20,7 @@ func (s *Cache) Set(key, value []byte, expires, now Instant) error {
 		if err := s.makeWay(&e); err != nil {
 			return err
 		}
-		if _, err := s.upkeep(now, choresPerChange); err != nil {
+		if err := s.upkeep(now); err != nil {
 			return err
 		}
 		for reprieves := maxReprieves; s.Bytes() > s.maxBytes-e.cost(); {
@@ -49,21 +49,16 @@ func (s *Cache) makeWay(e *entry) error {
 	return err
 }
 
-// Delete removes key. If that is not there, it writes nothing.
-func (s *Cache) Delete(key []byte, now Instant) error {
+// Delete removes key, and does nothing else, so that a full store admits it.
+func (s *Cache) Delete(key []byte) error {
 	e, found, err := s.find(key)
 	if !found {
 		return err
 	}
-	return s.change(func() (err error) {
-		if err = s.remove(&e); err == nil {
-			_, err = s.upkeep(now, choresPerChange)
-		}
-		return err
-	})
+	return s.change(func() error { return s.remove(&e) })
 }
 
-// Configure sets the shape of the keys and the bound. Tidy enforces the bound.
+// Configure sets the shape of the keys and the bound. Trim enforces the bound.
 func (s *Cache) Configure(shape keys.Shape, maxBytes int64) error {
 	return s.change(func() error {
 		s.shape, s.maxBytes = shape, maxBytes

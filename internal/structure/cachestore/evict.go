@@ -10,28 +10,31 @@ import (
 
 const (
 	trialShare = 10 // the trial queue may keep 1/trialShare of the bound
-	// choresPerChange is how many expired entries a change removes, and how many
-	// keys' uses it saves. It is more than the one entry that a change adds.
-	choresPerChange = 32
-	choresPerTidy   = 4096
+	// choresPerChange is how many expired entries a Set removes, and how many
+	// keys' uses it saves. It is more than the one entry that a Set adds, and
+	// little enough for a store that is nearly full.
+	choresPerChange = 4
 	// maxReprieves bounds the used entries that one call moves on in its search
 	// for an unused one, and so its time, however large the cache.
 	maxReprieves = 4096
 )
 
-// Tidy does a bounded amount of removing expired entries, saving uses, and
-// evicting down to a lowered bound. It reports whether any entry may be left
-// to remove.
-func (s *Cache) Tidy(now Instant) (more bool, err error) {
-	err = s.change(func() error {
-		more, err = s.upkeep(now, choresPerTidy)
-		reprieves := choresPerTidy
-		for i := 0; i < choresPerTidy && err == nil && s.Bytes() > s.maxBytes; i++ {
-			err = s.shed(now, &reprieves)
+// Trim removes up to limit entries: those that have expired, and then others
+// until the rest count for no more than target. It reports whether any may be
+// left to remove. With a limit of 1 it adds to no record.
+func (s *Cache) Trim(now Instant, target int64, limit int) (more bool, err error) {
+	more = true
+	err = s.change(func() (err error) {
+		for reprieves := limit - 1; limit > 0 && more && err == nil; limit-- {
+			if s.Bytes() > target {
+				err = s.shed(now, &reprieves)
+			} else {
+				more, err = s.expireOne(now)
+			}
 		}
 		return err
 	})
-	return more || s.Bytes() > s.maxBytes, err
+	return more, err
 }
 
 // SaveUses writes down all the uses that are noted in memory.
@@ -39,14 +42,13 @@ func (s *Cache) SaveUses() error {
 	return s.change(func() error { return s.saveUses(maxNotes) })
 }
 
-func (s *Cache) upkeep(now Instant, chores int) (more bool, err error) {
-	more = true
-	for i := 0; i < chores && more; i++ {
-		if more, err = s.expireOne(now); err != nil {
-			return false, err
+func (s *Cache) upkeep(now Instant) error {
+	for range choresPerChange {
+		if _, err := s.expireOne(now); err != nil {
+			return err
 		}
 	}
-	return more, s.saveUses(chores)
+	return s.saveUses(choresPerChange)
 }
 
 func (s *Cache) saveUses(limit int) error {
@@ -109,7 +111,7 @@ func (s *Cache) shed(now Instant, reprieves *int) error {
 // candidate returns the oldest entry of the queue that must give one up.
 func (s *Cache) candidate() (entry, error) {
 	q := mainQueue
-	if s.bytes[trialQueue] > s.maxBytes/trialShare || s.bytes[mainQueue] == 0 {
+	if s.bytes[trialQueue] > s.Bytes()/trialShare || s.bytes[mainQueue] == 0 {
 		q = trialQueue
 	}
 	listed, key, err := first(&s.queues, keys.Span{Low: []byte{byte(q)}, High: []byte{byte(q) + 1}})
