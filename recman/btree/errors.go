@@ -18,7 +18,11 @@ var (
 	ErrUnsorted = tree.ErrUnsorted
 )
 
-var errNoKey = fmt.Errorf("key: %w", recman.ErrNotFound)
+var (
+	errNoKey     = fmt.Errorf("key: %w", recman.ErrNotFound)
+	errNoEntries = fmt.Errorf("%w: a nil iterator", recman.ErrInvalid)
+	errNoMap     = fmt.Errorf("%w: a nil or zero Map or Range; New and At define maps", recman.ErrInvalid)
+)
 
 // A mapError names the call and the map. Its text is made only on demand,
 // since a missing key is an everyday result.
@@ -32,11 +36,14 @@ func (e *mapError) Error() string { return fmt.Sprintf("btree: %s %s: %v", e.op,
 
 func (e *mapError) Unwrap() error { return e.cause }
 
-func (p *place) wrap(op string, err error) error {
-	if err == nil {
+func (m *Map[K, V]) wrap(op string, err error) error {
+	switch {
+	case err == nil:
 		return nil
+	case !m.defined():
+		return fmt.Errorf("btree: %s a map: %w", op, err)
 	}
-	return &mapError{op: op, place: p, cause: err}
+	return &mapError{op: op, place: m.place, cause: err}
 }
 
 func atKey(key []byte, err error) error { return fmt.Errorf("key %s: %w", keys.Format(key), err) }

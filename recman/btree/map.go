@@ -13,7 +13,7 @@ import (
 
 // A Map is the definition of an ordered map from K to V.
 type Map[K, V any] struct {
-	place  place
+	place  *place
 	keys   keys.Codec[K]
 	values coder[V]
 }
@@ -28,7 +28,7 @@ type Entry[K, V any] struct {
 // It does no I/O. The map reads as empty until the first Put makes it. If the
 // name stands for anything but a map, every call gives recman.ErrInvalid.
 func New[K, V any](name string) *Map[K, V] {
-	return &Map[K, V]{place: place{name: name, named: true}, keys: keys.For[K](), values: coderFor[V]()}
+	return &Map[K, V]{place: &place{name: name, named: true}, keys: keys.For[K](), values: coderFor[V]()}
 }
 
 // Create makes an empty map without a name, and returns its id for [At].
@@ -49,7 +49,7 @@ func Create[K, V any](tx *recman.Tx) (recman.ID, error) {
 // At[any, any] reads every map. Calls give recman.ErrNotFound if the id is
 // dead, and recman.ErrInvalid if it is not a map.
 func At[K, V any](id recman.ID) *Map[K, V] {
-	return &Map[K, V]{place: place{id: id}, keys: keys.For[K](), values: coderFor[V]()}
+	return &Map[K, V]{place: &place{id: id}, keys: keys.For[K](), values: coderFor[V]()}
 }
 
 // Get returns the value of key, or recman.ErrNotFound.
@@ -66,7 +66,7 @@ func (m *Map[K, V]) Get(tx *recman.Tx, key K) (value V, err error) {
 	} else if err == nil {
 		err = errNoKey
 	}
-	return value, m.place.wrap("get from", err)
+	return value, m.wrap("get from", err)
 }
 
 // Has reports whether the map holds key.
@@ -77,7 +77,7 @@ func (m *Map[K, V]) Has(tx *recman.Tx, key K) (bool, error) {
 	if found {
 		found, err = t.Has(b.key)
 	}
-	return found, m.place.wrap("search", err)
+	return found, m.wrap("search", err)
 }
 
 // Put stores value under key, in place of any value that was there.
@@ -92,13 +92,13 @@ func (m *Map[K, V]) Put(tx *recman.Tx, key K, value V) error {
 	if err == nil {
 		_, err = t.Put(b.key, b.value)
 	}
-	return m.place.wrap("put in", err)
+	return m.wrap("put in", err)
 }
 
 // Delete removes key, or gives recman.ErrNotFound if it is not there.
 func (m *Map[K, V]) Delete(tx *recman.Tx, key K) error {
-	if err := raw.Of(tx).WriteErr(); err != nil {
-		return m.place.wrap("delete from", err)
+	if err := m.writeErr(tx); err != nil {
+		return m.wrap("delete from", err)
 	}
 	b := getBuffers()
 	defer b.release()
@@ -109,7 +109,7 @@ func (m *Map[K, V]) Delete(tx *recman.Tx, key K) error {
 	if !found && err == nil {
 		err = errNoKey
 	}
-	return m.place.wrap("delete from", err)
+	return m.wrap("delete from", err)
 }
 
 // Len returns the number of entries, in constant time.
@@ -118,7 +118,7 @@ func (m *Map[K, V]) Len(tx *recman.Tx) (n int64, err error) {
 	if exists {
 		n, err = t.Len()
 	}
-	return n, m.place.wrap("count", err)
+	return n, m.wrap("count", err)
 }
 
 // Load adds entries that come in ascending order, after those in the map. It
@@ -126,7 +126,12 @@ func (m *Map[K, V]) Len(tx *recman.Tx) (n int64, err error) {
 // greater than the one before gives [ErrUnsorted], and an error from entries
 // is returned.
 func (m *Map[K, V]) Load(tx *recman.Tx, entries iter.Seq2[Entry[K, V], error]) error {
-	return m.place.wrap("load", tx.Savepoint(func() error {
+	if err := m.writeErr(tx); err != nil {
+		return m.wrap("load", err)
+	} else if entries == nil {
+		return m.wrap("load", errNoEntries)
+	}
+	return m.wrap("load", tx.Savepoint(func() error {
 		t, err := m.openOrCreate(tx)
 		if err != nil {
 			return err
@@ -154,8 +159,8 @@ func (m *Map[K, V]) Load(tx *recman.Tx, entries iter.Seq2[Entry[K, V], error]) e
 // too, and reads as empty again. Records whose ids are among the map's keys or
 // values are not deleted.
 func (m *Map[K, V]) Drop(tx *recman.Tx) error {
-	if err := raw.Of(tx).WriteErr(); err != nil {
-		return m.place.wrap("drop", err)
+	if err := m.writeErr(tx); err != nil {
+		return m.wrap("drop", err)
 	}
 	t, exists, err := m.open(tx)
 	if exists {
@@ -166,12 +171,25 @@ func (m *Map[K, V]) Drop(tx *recman.Tx) error {
 			err = raw.Of(tx).Fail(err) // the map is gone already
 		}
 	}
-	return m.place.wrap("drop", err)
+	return m.wrap("drop", err)
+}
+
+func (m *Map[K, V]) defined() bool { return m != nil && m.place != nil }
+
+// writeErr returns why the map cannot be changed in tx, or nil.
+func (m *Map[K, V]) writeErr(tx *recman.Tx) error {
+	if !m.defined() {
+		return errNoMap
+	}
+	return raw.Of(tx).WriteErr()
 }
 
 // open opens the map's tree. It reports false after an error, and for a named
 // map that has not been made.
 func (m *Map[K, V]) open(tx *recman.Tx) (t tree.Tree, exists bool, err error) {
+	if !m.defined() {
+		return t, false, errNoMap
+	}
 	shape, err := m.keys.Shape()
 	if err != nil {
 		return t, false, err
@@ -181,6 +199,9 @@ func (m *Map[K, V]) open(tx *recman.Tx) (t tree.Tree, exists bool, err error) {
 
 // openAt is open for a call that takes a key, which it encodes into b.
 func (m *Map[K, V]) openAt(tx *recman.Tx, b *buffers, key K) (t tree.Tree, exists bool, err error) {
+	if !m.defined() {
+		return t, false, errNoMap
+	}
 	if b.key, err = m.keys.Append(b.key[:0], key); err != nil {
 		return t, false, err
 	}
@@ -197,7 +218,7 @@ func (m *Map[K, V]) openOrCreate(tx *recman.Tx) (tree.Tree, error) {
 }
 
 func (m *Map[K, V]) encode(tx *recman.Tx, b *buffers, key K, value V) (err error) {
-	if err := raw.Of(tx).WriteErr(); err != nil {
+	if err := m.writeErr(tx); err != nil {
 		return err
 	}
 	if b.key, err = m.keys.Append(b.key[:0], key); err != nil {

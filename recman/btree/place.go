@@ -25,9 +25,15 @@ func (p *place) String() string {
 	return fmt.Sprintf("map %d", p.id)
 }
 
+// scope tells the cursors of this map from those of others.
+func (p *place) scope() string { return fmt.Sprintf("map %q %d", p.name, p.id) }
+
 func (p *place) open(tx *recman.Tx, shape keys.Shape) (t tree.Tree, exists bool, err error) {
 	id := p.id
 	if p.named {
+		if err := raw.Of(tx).Err(); err != nil {
+			return t, false, err
+		}
 		if id, err = tx.Named(p.name); errors.Is(err, recman.ErrNotFound) {
 			return t, false, nil
 		} else if err != nil {

@@ -24,13 +24,18 @@ func (m *Map[K, V]) Seek(tx *recman.Tx, key K) (Entry[K, V], error) {
 	return m.Range().From(key).First(tx)
 }
 
+// Page returns up to n entries in ascending order, as [Range.Page] does.
+func (m *Map[K, V]) Page(tx *recman.Tx, cursor string, n int) (entries []Entry[K, V], next string, err error) {
+	return m.Range().Page(tx, cursor, n)
+}
+
 // Range returns the range of all keys, ascending, for its methods to narrow.
 func (m *Map[K, V]) Range() Range[K, V] { return Range[K, V]{m: m} }
 
 // A Range is a stretch of a map's keys and a direction. It comes from
 // [Map.Range]. Its methods return a new Range, so one may be kept and shared.
-// Bounds mean the same in both directions, and a bad one is reported by All or
-// First.
+// Bounds mean the same in both directions, and a bad one is reported by the
+// call that reads the range.
 type Range[K, V any] struct {
 	m        *Map[K, V]
 	bounds   keys.Bounds[K]
@@ -79,8 +84,8 @@ func (r Range[K, V]) within(bounds keys.Bounds[K]) Range[K, V] {
 // All yields the entries in the range, and ends after the first error.
 func (r Range[K, V]) All(tx *recman.Tx) iter.Seq2[Entry[K, V], error] {
 	return func(yield func(Entry[K, V], error) bool) {
-		if err := r.scan(tx, new(arena.Arena), yield); err != nil {
-			yield(Entry[K, V]{}, r.m.place.wrap("scan", err))
+		if err := r.scan(tx, nil, "", new(arena.Arena), yield); err != nil {
+			yield(Entry[K, V]{}, r.m.wrap("scan", err))
 		}
 	}
 }
@@ -89,52 +94,115 @@ func (r Range[K, V]) All(tx *recman.Tx) iter.Seq2[Entry[K, V], error] {
 func (r Range[K, V]) First(tx *recman.Tx) (first Entry[K, V], err error) {
 	found := false
 	r.borrow = false
-	err = r.scan(tx, nil, func(e Entry[K, V], _ error) bool {
+	err = r.scan(tx, nil, "", nil, func(e Entry[K, V], _ error) bool {
 		first, found = e, true
 		return false
 	})
 	if !found && err == nil {
 		err = errNoKey
 	}
-	return first, r.m.place.wrap("seek in", err)
+	return first, r.m.wrap("seek in", err)
 }
 
-func (r Range[K, V]) scan(tx *recman.Tx, copies *arena.Arena, yield func(Entry[K, V], error) bool) error {
-	c, err := r.cursor(tx)
-	if c == nil {
-		return err
+// Page returns up to n entries of the range, and the cursor of the next page. The
+// cursor "" is the start, and as next it means that no entry follows. Every page
+// costs the same, however far in it lies.
+//
+// A cursor is safe in a URL. It marks a place between keys, so it lasts across
+// transactions and changes, and the opposite direction reads back from it. One
+// that is malformed or from another map gives recman.ErrInvalid, as does an n
+// below 1. A cursor is not secret: it contains a key.
+func (r Range[K, V]) Page(tx *recman.Tx, cursor string, n int) (entries []Entry[K, V], next string, err error) {
+	if !r.m.defined() {
+		return nil, "", r.m.wrap("page through", errNoMap)
 	}
-	defer c.Close()
-	values := r.m.values.in(tx)
-	values.copies, values.lend = copies, r.borrow
-	for c.Next() {
-		var e Entry[K, V]
-		if e.Key, err = r.m.keys.Decode(c.Key(), copies); err != nil {
-			return err
-		}
-		data, err := c.Value()
-		if err != nil {
-			return err
-		}
-		if e.Value, err = values.decode(data); err != nil {
-			return atKey(c.Key(), err)
-		}
-		if !yield(e, nil) {
+	pager := keys.NewPager(r.m.place.scope(), n, r.backward)
+	r.borrow = false
+	err = r.scan(tx, pager, cursor, new(arena.Arena), func(e Entry[K, V], _ error) bool {
+		entries = append(entries, e)
+		return true
+	})
+	if err != nil {
+		return nil, "", r.m.wrap("page through", err)
+	}
+	return entries, pager.Next(), nil
+}
+
+// Keys yields the keys in the range without decoding their values, and ends after
+// the first error.
+func (r Range[K, V]) Keys(tx *recman.Tx) iter.Seq2[K, error] {
+	return func(yield func(K, error) bool) {
+		copies := new(arena.Arena)
+		err := r.walk(tx, nil, "", func(c *tree.Cursor) error {
+			for c.Next() {
+				if key, err := r.m.keys.Decode(c.Key(), copies); err != nil || !yield(key, nil) {
+					return err
+				}
+			}
 			return nil
+		})
+		if err != nil {
+			var none K
+			yield(none, r.m.wrap("scan", err))
 		}
 	}
-	return c.Err()
 }
 
-// cursor returns nil after an error, and for a map that has not been made.
-func (r Range[K, V]) cursor(tx *recman.Tx) (*tree.Cursor, error) {
+// Count returns the number of entries in the range. It decodes none of them.
+func (r Range[K, V]) Count(tx *recman.Tx) (n int64, err error) {
 	span, err := r.bounds.Span()
 	if err != nil {
-		return nil, err
+		return 0, r.m.wrap("count", err)
+	}
+	t, exists, err := r.m.open(tx)
+	if exists {
+		n, err = t.Count(span)
+	}
+	return n, r.m.wrap("count", err)
+}
+
+// scan yields the entries of the range, or those that pager takes from cursor on.
+func (r Range[K, V]) scan(tx *recman.Tx, pager *keys.Pager, cursor string, copies *arena.Arena, yield func(Entry[K, V], error) bool) error {
+	return r.walk(tx, pager, cursor, func(c *tree.Cursor) (err error) {
+		values := r.m.values.in(tx)
+		values.copies, values.lend = copies, r.borrow
+		for c.Next() && (pager == nil || pager.Take(c.Key())) {
+			var e Entry[K, V]
+			if e.Key, err = r.m.keys.Decode(c.Key(), copies); err != nil {
+				return err
+			}
+			data, err := c.Value()
+			if err != nil {
+				return err
+			}
+			if e.Value, err = values.decode(data); err != nil {
+				return atKey(c.Key(), err)
+			}
+			if !yield(e, nil) {
+				return nil
+			}
+		}
+		return nil
+	})
+}
+
+// walk gives fn a walk over the range, unless the map has not been made.
+func (r Range[K, V]) walk(tx *recman.Tx, pager *keys.Pager, cursor string, fn func(*tree.Cursor) error) error {
+	span, err := r.bounds.Span()
+	if err == nil && pager != nil {
+		span, err = pager.Resume(span, cursor)
+	}
+	if err != nil {
+		return err
 	}
 	t, exists, err := r.m.open(tx)
 	if !exists {
-		return nil, err
+		return err
 	}
-	return t.Scan(span, r.backward), nil
+	c := t.Scan(span, r.backward)
+	defer c.Close()
+	if err := fn(c); err != nil {
+		return err
+	}
+	return c.Err()
 }

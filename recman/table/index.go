@@ -15,7 +15,7 @@ import (
 // keys of type K.
 type Index[T, K any] struct {
 	table    *Table[T]
-	declared *declaration[T]
+	declared *declaration[T] // nil for the order of the ids
 }
 
 // A declaration is an index without its key type.
@@ -59,6 +59,9 @@ func single[T, K any](key func(T) K) func(T) []K {
 }
 
 func declare[T, K any](t *Table[T], name string, unique bool, keysOf func(T) []K) *Index[T, K] {
+	if !t.defined() {
+		return new(Index[T, K])
+	}
 	codec := keys.For[K]()
 	shape, err := codec.Shape()
 	d := &declaration[T]{Index: rowset.Index{Name: name, Unique: unique, Shape: shape}}
@@ -94,22 +97,24 @@ func declare[T, K any](t *Table[T], name string, unique bool, keysOf func(T) []K
 
 func (d *declaration[T]) sameName(other *declaration[T]) bool { return d.Name == other.Name }
 
-func (t *Table[T]) declarations() ([]*declaration[T], error) {
-	t.mu.RLock()
-	defer t.mu.RUnlock()
-	return t.declared, t.err
+// owner returns the table, or nil if x is nil or zero.
+func (x *Index[T, K]) owner() *Table[T] {
+	if x == nil {
+		return nil
+	}
+	return x.table
 }
 
 // Get returns the row that has key, or recman.ErrNotFound. If several have it,
 // Get returns the one with the lowest id.
 func (x *Index[T, K]) Get(tx *recman.Tx, key K) (Row[T], error) {
-	return x.Range().From(key).Through(key).First(tx)
+	return x.Range().Equal(key).First(tx)
 }
 
 // Find yields the rows that have key, in the order of their ids. It ends after
 // the first error.
 func (x *Index[T, K]) Find(tx *recman.Tx, key K) iter.Seq2[Row[T], error] {
-	return x.Range().From(key).Through(key).All(tx)
+	return x.Range().Equal(key).All(tx)
 }
 
 // Range returns the range of all keys, ascending, for its methods to narrow.

@@ -159,9 +159,11 @@ func (m *model) verify(tx *recman.Tx, want rowsByRef) {
 	aged := where(func(u user) bool { return low < u.Age && u.Age <= high })
 	slices.SortStableFunc(aged, func(a, b table.Row[user]) int { return cmp.Compare(a.Value.Age, b.Value.Age) })
 	ages := m.byAge.Range().After(low).Through(high)
-	require.Equal(m.t, aged, storetest.Collect(m.t, ages.All(tx)))
-	slices.Reverse(aged)
-	require.Equal(m.t, aged, storetest.Collect(m.t, ages.Backward().All(tx)))
+	requireRange(m.t, tx, aged, ages, 100)
+	if aged = slices.DeleteFunc(aged, func(r table.Row[user]) bool { return !slices.Contains(r.Value.Tags, tag) }); len(aged) == 0 {
+		aged = nil
+	}
+	requireRange(m.t, tx, aged, ages.And(m.byTag.Range().Equal(tag)), 30)
 }
 
 func TestSalvageKeepsEveryRowThatSurvives(t *testing.T) {

@@ -15,10 +15,10 @@ import (
 // A Table is the definition of a set of records of type T.
 type Table[T any] struct {
 	name string
+	byID *Index[T, recman.Ref[T]] // the order of the ids, which needs no declaring
 
-	mu       sync.RWMutex
-	declared []*declaration[T] // only ever appended to
-	err      error             // the first fault in a declaration
+	mu sync.RWMutex
+	schema[T]
 }
 
 // A Row is a record of a table.
@@ -30,17 +30,13 @@ type Row[T any] struct {
 // New defines the table with the given name, which is one of the store's names.
 // It does no I/O. The table reads as empty until the first Insert makes it. If
 // the name stands for anything but a table, every call gives recman.ErrInvalid.
-func New[T any](name string) *Table[T] { return &Table[T]{name: name} }
-
-// Insert adds value as a new row.
-func (t *Table[T]) Insert(tx *recman.Tx, value T) (recman.Ref[T], error) {
-	var id record.ID
-	err := t.write(tx, value, func(s *rowset.Set, data []byte, list []rowset.Key) (err error) {
-		id, err = s.Insert(data, list)
-		return err
-	})
-	return recman.Ref[T](id), t.wrap("insert into", err)
+func New[T any](name string) *Table[T] {
+	t := &Table[T]{name: name}
+	t.byID = &Index[T, recman.Ref[T]]{table: t}
+	return t
 }
+
+func (t *Table[T]) defined() bool { return t != nil && t.byID != nil }
 
 // Fetch returns a row. It gives recman.ErrNotFound if the row was deleted, and
 // [ErrForeign] if ref stands for a record that is not in this table.
@@ -55,47 +51,24 @@ func (t *Table[T]) Fetch(tx *recman.Tx, ref recman.Ref[T]) (value T, err error) 
 	return value, t.wrap("fetch from", err)
 }
 
-// Update replaces the whole of a row. It refuses the refs that Fetch does.
-func (t *Table[T]) Update(tx *recman.Tx, ref recman.Ref[T], value T) error {
-	return t.wrap("update in", t.write(tx, value, func(s *rowset.Set, data []byte, list []rowset.Key) error {
-		return s.Update(record.ID(ref), data, list)
-	}))
-}
-
-// Delete deletes a row, from the indexes that are not declared too. It refuses
-// the refs that Fetch does.
-func (t *Table[T]) Delete(tx *recman.Tx, ref recman.Ref[T]) error {
-	if err := raw.Of(tx).WriteErr(); err != nil {
-		return t.wrap("delete from", err)
-	}
-	s, err := t.openFor(tx, ref)
-	if err == nil {
-		err = s.Delete(record.ID(ref))
-	}
-	return t.wrap("delete from", err)
-}
-
 // Count returns the number of rows, in constant time.
-func (t *Table[T]) Count(tx *recman.Tx) (n int64, err error) {
-	s, err := t.open(tx)
-	if s != nil {
-		n, err = s.Len()
-	}
-	return n, t.wrap("count", err)
-}
+func (t *Table[T]) Count(tx *recman.Tx) (int64, error) { return t.Range().Count(tx) }
 
 // All yields every row in the order of the ids, which need not be the order of
 // insertion. It ends after the first error.
-func (t *Table[T]) All(tx *recman.Tx) iter.Seq2[Row[T], error] {
-	return func(yield func(Row[T], error) bool) {
-		s, err := t.open(tx)
-		if s != nil {
-			err = newReader[T](tx, s).each(s.Rows(), yield)
-		}
-		if err != nil {
-			yield(Row[T]{}, t.wrap("scan", err))
-		}
+func (t *Table[T]) All(tx *recman.Tx) iter.Seq2[Row[T], error] { return t.Range().All(tx) }
+
+// Page returns up to n rows in the order of the ids, as [Range.Page] does.
+func (t *Table[T]) Page(tx *recman.Tx, cursor string, n int) (rows []Row[T], next string, err error) {
+	return t.Range().Page(tx, cursor, n)
+}
+
+// Range returns the range of all rows, whose keys are their refs.
+func (t *Table[T]) Range() Range[T, recman.Ref[T]] {
+	if t == nil {
+		return Range[T, recman.Ref[T]]{}
 	}
+	return t.byID.Range()
 }
 
 // Drop deletes the table with its rows, its indexes and its name. It then
@@ -118,6 +91,12 @@ func (t *Table[T]) Drop(tx *recman.Tx) error {
 
 // open returns nil after an error, and for a table that has not been made.
 func (t *Table[T]) open(tx *recman.Tx) (*rowset.Set, error) {
+	if !t.defined() {
+		return nil, errUndefined
+	}
+	if err := raw.Of(tx).Err(); err != nil {
+		return nil, err
+	}
 	id, err := tx.Named(t.name)
 	if errors.Is(err, recman.ErrNotFound) {
 		return nil, nil
@@ -138,42 +117,6 @@ func (t *Table[T]) openFor(tx *recman.Tx, ref recman.Ref[T]) (*rowset.Set, error
 		err = rowset.Absent(raw.Of(tx), record.ID(ref))
 	}
 	return s, err
-}
-
-// write encodes value and its keys, and calls store with them.
-func (t *Table[T]) write(tx *recman.Tx, value T, store func(*rowset.Set, []byte, []rowset.Key) error) error {
-	return t.withIndexes(tx, func(s *rowset.Set, declared []*declaration[T]) error {
-		if err := requireDeclared(s, declared); err != nil {
-			return err
-		}
-		const usualSize = 256
-		data, err := raw.Of(tx).DB().Encode(make([]byte, 0, usualSize), &value)
-		if err != nil {
-			return err
-		}
-		list, err := keysOfRow(tx, s, declared, data)
-		if err != nil {
-			return err
-		}
-		return store(s, data, list)
-	})
-}
-
-// keysOfRow returns the keys of an encoded row for every index. They come from
-// the row as it will be read, as they do when an index is built. What the caller
-// gave may differ from that, in a time's zone or a field that is not stored.
-func keysOfRow[T any](tx *recman.Tx, s *rowset.Set, declared []*declaration[T], data []byte) ([]rowset.Key, error) {
-	if len(declared) == 0 {
-		return nil, nil
-	}
-	var value T
-	err := raw.Of(tx).DB().Serializer().Decode(data, &value)
-	list := make([]rowset.Key, 0, len(declared))
-	for i := 0; i < len(declared) && err == nil; i++ {
-		stored, _ := s.Index(declared[i].Name)
-		list, err = declared[i].appendKeys(list, stored.Tree, value)
-	}
-	return list, err
 }
 
 // A reader decodes rows, through one buffer.
@@ -197,16 +140,9 @@ func (r *reader[T]) read(id record.ID) (value T, err error) {
 	return value, nil
 }
 
-// each yields the rows with the given ids, and returns the first error.
-func (r *reader[T]) each(ids iter.Seq2[record.ID, error], yield func(Row[T], error) bool) error {
-	for id, err := range ids {
-		row := Row[T]{Ref: recman.Ref[T](id)}
-		if err == nil {
-			row.Value, err = r.read(id)
-		}
-		if err != nil || !yield(row, nil) {
-			return err
-		}
-	}
-	return nil
+// row returns the row of an entry of an index.
+func (r *reader[T]) row(entry []byte) (Row[T], error) {
+	_, id := rowset.SplitEntryKey(entry)
+	value, err := r.read(id)
+	return Row[T]{Ref: recman.Ref[T](id), Value: value}, err
 }

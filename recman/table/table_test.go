@@ -65,7 +65,7 @@ func insert(t testing.TB, tx *recman.Tx, into *table.Table[user], u user) recman
 func dump(t *testing.T, tx *recman.Tx) map[record.ID]string {
 	all := map[record.ID]string{}
 	for _, e := range storetest.Collect(t, raw.Of(tx).Entries()) {
-		if e.Kind != record.Dead {
+		if e.Kind > record.Reserved {
 			data, _, err := raw.Of(tx).Read(e.ID, nil)
 			require.NoError(t, err)
 			all[e.ID] = string(data)

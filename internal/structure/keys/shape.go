@@ -16,6 +16,9 @@ type Shape string
 // Any is the shape of every key.
 const Any Shape = "*"
 
+// String is the shape of strings.
+const String = stringShape
+
 const (
 	nilShape    Shape = "n"
 	boolShape   Shape = "o"

@@ -3,6 +3,7 @@ package keys
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"fmt"
 	"slices"
 )
@@ -19,6 +20,21 @@ func Only(key []byte) Span { return Span{Low: key, High: past(key)} }
 // Contains reports whether b is in s.
 func (s Span) Contains(b []byte) bool {
 	return bytes.Compare(b, s.Low) >= 0 && (s.High == nil || bytes.Compare(b, s.High) < 0)
+}
+
+// Whole reports whether s holds everything.
+func (s Span) Whole() bool { return len(s.Low) == 0 && s.High == nil }
+
+// FixedWidth turns a span of unsigned integer keys into that of the same numbers
+// written in 8 bytes, big-endian.
+func (s Span) FixedWidth() Span { return Span{Low: fixedWidth(s.Low), High: fixedWidth(s.High)} }
+
+func fixedWidth(bound []byte) []byte {
+	if bound == nil {
+		return nil
+	}
+	u, _, rest, _ := cutInteger(bound)
+	return append(binary.BigEndian.AppendUint64(nil, u), rest...)
 }
 
 func (s Span) intersect(t Span) Span {
@@ -67,6 +83,12 @@ func (b Bounds[K]) Before(key K) Bounds[K] {
 func (b Bounds[K]) Through(key K) Bounds[K] {
 	k, err := Append(nil, key)
 	return b.narrow(Span{High: past(k)}, err)
+}
+
+// Equal keeps key alone.
+func (b Bounds[K]) Equal(key K) Bounds[K] {
+	k, err := Append(nil, key)
+	return b.narrow(Only(k), err)
 }
 
 // Prefix keeps the strings, bytes or slices that start with prefix.

@@ -23,5 +23,5 @@
 //	rows tree   row id        -> for each key, in order: index | key as text
 //	index tree  key | row id  -> nothing
 //
-// See docs/tables.md.
+// See docs/internals/tables.md.
 package rowset

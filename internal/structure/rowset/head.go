@@ -89,7 +89,7 @@ func appendKeys(dst []byte, list []Key) []byte {
 func (h head) parseKeys(data []byte) (list []Key, ok bool) {
 	r := reader{rest: data}
 	for len(r.rest) > 0 {
-		k := Key{Index: record.ID(r.number()), Bytes: r.text()}
+		k := r.key()
 		if _, known := h.index(k.Index); !known || len(k.Bytes) == 0 || len(k.Bytes) > keys.MaxLen ||
 			len(list) > 0 && compareKeys(list[len(list)-1], k) >= 0 {
 			return nil, false
@@ -158,3 +158,5 @@ func (r *reader) text() []byte {
 	r.rest = r.rest[n:]
 	return text
 }
+
+func (r *reader) key() Key { return Key{Index: record.ID(r.number()), Bytes: r.text()} }

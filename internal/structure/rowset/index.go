@@ -1,6 +1,7 @@
 package rowset
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -33,21 +34,42 @@ func (s *Set) AddIndex(x Index, keysOf func(row, index record.ID) ([]Key, error)
 	}
 	x.Tree = t.ID()
 	s.indexes = append(s.indexes, x)
+	// Entries that came in the order of the rows would each change some leaf of the
+	// index, and a leaf would be written again whenever the workspace filled up.
+	entries := sorter{tx: s.tx, limits: sortLimits}
 	err = s.eachRow(func(row record.ID, old []Key) error {
 		added, err := keysOf(row, x.Tree)
 		if err != nil || len(added) == 0 {
 			return err
 		}
 		added = tidy(added)
-		if err := s.checkUnique(added); err != nil {
-			return fmt.Errorf("row %d: %w", row, err)
+		for _, k := range added {
+			if err := entries.add(EntryKey(k.Bytes, row)); err != nil {
+				return err
+			}
 		}
-		return s.link(row, tidy(append(old, added...)), added)
+		return s.link(row, tidy(append(old, added...)), nil)
 	})
+	if err == nil {
+		err = fill(&t, x, &entries)
+	}
 	if err != nil {
 		return err
 	}
 	return s.tx.Put(s.id, record.Table, s.encode())
+}
+
+// fill puts the entries of x in its empty tree.
+func fill(t *tree.Tree, x Index, entries *sorter) error {
+	var last []byte
+	return entries.drain(func(entry []byte) error {
+		key, row := SplitEntryKey(entry)
+		if lastKey, lastRow := SplitEntryKey(last); x.Unique && bytes.Equal(key, lastKey) {
+			return fmt.Errorf("row %d: %w", row, &Duplicate{Index: x.Name, Key: lastKey, Row: lastRow})
+		}
+		last = append(last[:0], entry...)
+		return t.Append(entry, nil)
+	})
 }
 
 // DropIndex deletes an index, even one that has lost records.
@@ -98,10 +120,7 @@ func (s *Set) eachRow(fn func(row record.ID, list []Key) error) error {
 		if err == nil {
 			list, err = s.keysOf(row)
 		}
-		if errors.Is(err, ErrForeign) || errors.Is(err, fault.ErrNotFound) {
-			return s.corrupt("the entry of row %d is malformed", row)
-		}
-		if err == nil {
+		if err = s.unlisted(row, err); err == nil {
 			err = fn(row, list)
 		}
 		if err != nil {
@@ -109,4 +128,13 @@ func (s *Set) eachRow(fn func(row record.ID, list []Key) error) error {
 		}
 	}
 	return nil
+}
+
+// unlisted gives its final form to an error in finding the keys of a row that one
+// of the trees gave.
+func (s *Set) unlisted(row record.ID, err error) error {
+	if errors.Is(err, ErrForeign) || errors.Is(err, fault.ErrNotFound) {
+		return s.corrupt("the entry of row %d is malformed", row)
+	}
+	return err
 }

@@ -3,7 +3,6 @@ package rowset
 import (
 	"errors"
 	"fmt"
-	"iter"
 
 	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/internal/base/record"
@@ -21,6 +20,19 @@ var (
 	// ErrForeign means that a record is not a row of the table.
 	ErrForeign = errors.New("not a row of this table")
 )
+
+// A Duplicate is an ErrDuplicate with the row that has the key.
+type Duplicate struct {
+	Index string
+	Key   []byte
+	Row   record.ID
+}
+
+func (d *Duplicate) Error() string {
+	return fmt.Sprintf("%v: row %d has %s in index %.80q", ErrDuplicate, d.Row, keys.Format(d.Key), d.Index)
+}
+
+func (d *Duplicate) Unwrap() error { return ErrDuplicate }
 
 // A Set is one table in one transaction.
 type Set struct {
@@ -74,40 +86,6 @@ func (s *Set) ID() record.ID { return s.id }
 // Indexes returns the indexes, oldest first. The caller must not change them.
 func (s *Set) Indexes() []Index { return s.indexes }
 
-// Len returns the number of rows.
-func (s *Set) Len() (int64, error) {
-	rows, err := tree.Open(s.tx, s.rows)
-	if err != nil {
-		return 0, err
-	}
-	return rows.Len()
-}
-
-// Rows yields the ids of the rows in ascending order.
-func (s *Set) Rows() iter.Seq2[record.ID, error] { return s.Search(s.rows, keys.Span{}, false) }
-
-// Search yields the rows that have a key in span in the index with the given
-// tree, by key and then by id. The table may change meanwhile.
-func (s *Set) Search(index record.ID, span keys.Span, backward bool) iter.Seq2[record.ID, error] {
-	return func(yield func(record.ID, error) bool) {
-		t, err := tree.Open(s.tx, index)
-		if err != nil {
-			yield(0, err)
-			return
-		}
-		c := t.Scan(span, backward)
-		defer c.Close()
-		for c.Next() {
-			if _, row := SplitEntryKey(c.Key()); !yield(row, nil) {
-				return
-			}
-		}
-		if c.Err() != nil {
-			yield(0, c.Err())
-		}
-	}
-}
-
 // Read appends the bytes of a row that Rows or Search gave, or Contains passed.
 func (s *Set) Read(row record.ID, dst []byte) ([]byte, error) {
 	if err := s.checkRow(row); err != nil {
@@ -148,20 +126,30 @@ func Absent(tx raw.Tx, id record.ID) error {
 
 // keysOf returns the keys of a row, in memory of their own.
 func (s *Set) keysOf(row record.ID) ([]Key, error) {
+	data, err := s.listed(row)
+	if err != nil {
+		return nil, err
+	}
+	list, ok := s.parseKeys(data)
+	if !ok {
+		return nil, s.malformedKeys(row)
+	}
+	return list, nil
+}
+
+func (s *Set) malformedKeys(row record.ID) error {
+	return s.corrupt("the keys of row %d are malformed", row)
+}
+
+// listed returns the value of a row in the rows tree.
+func (s *Set) listed(row record.ID) ([]byte, error) {
 	rows, err := tree.Open(s.tx, s.rows)
 	if err != nil {
 		return nil, err
 	}
 	data, found, err := rows.Get(EntryKey(nil, row), nil)
-	switch {
-	case err != nil:
-		return nil, err
-	case !found:
-		return nil, Absent(s.tx, row)
+	if err == nil && !found {
+		err = Absent(s.tx, row)
 	}
-	list, ok := s.parseKeys(data)
-	if !ok {
-		return nil, s.corrupt("the keys of row %d are malformed", row)
-	}
-	return list, nil
+	return data, err
 }

@@ -1,8 +1,8 @@
 package rowset
 
 import (
+	"bytes"
 	"errors"
-	"fmt"
 
 	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/internal/structure/keys"
@@ -11,11 +11,28 @@ import (
 
 // Insert adds a row with its keys for every index. It reorders list.
 func (s *Set) Insert(data []byte, list []Key) (record.ID, error) {
+	return s.enter(list, func() (record.ID, error) { return s.tx.Insert(record.Row, data) })
+}
+
+// InsertAt is Insert under an id that was never used.
+func (s *Set) InsertAt(row record.ID, data []byte, list []Key) error {
+	_, err := s.enter(list, func() (record.ID, error) { return row, s.tx.Restore(row, record.Row, bytes.NewReader(data)) })
+	return err
+}
+
+// InsertOver is Insert under an id that is reserved, or is a plain record's.
+func (s *Set) InsertOver(row record.ID, data []byte, list []Key) error {
+	_, err := s.enter(list, func() (record.ID, error) { return row, s.tx.Put(row, record.Row, data) })
+	return err
+}
+
+// enter adds the row that store makes, unless its keys are taken.
+func (s *Set) enter(list []Key, store func() (record.ID, error)) (record.ID, error) {
 	list = tidy(list)
 	if err := s.checkUnique(list); err != nil {
 		return 0, err
 	}
-	row, err := s.tx.Insert(record.Row, data)
+	row, err := store()
 	if err != nil {
 		return 0, err
 	}
@@ -61,6 +78,22 @@ func (s *Set) Delete(row record.ID) error {
 	return s.halfway(s.unlink(row, append(old, Key{Index: s.rows})))
 }
 
+// DeleteIn deletes the rows that have a key in span in an index, and counts them.
+func (s *Set) DeleteIn(index record.ID, span keys.Span) (n int64, err error) {
+	for row, err := range s.Search(index, span, false) {
+		if err == nil {
+			err = s.unlisted(row, s.Delete(row))
+		}
+		if err != nil && n > 0 {
+			return 0, s.tx.Fail(err)
+		} else if err != nil {
+			return 0, err
+		}
+		n++
+	}
+	return n, nil
+}
+
 // deleteRecord deletes a row's record, unless a salvage has lost it already.
 func (s *Set) deleteRecord(row record.ID) error {
 	if err := s.checkRow(row); errors.Is(err, tree.ErrMissing) {
@@ -88,7 +121,7 @@ func (s *Set) checkUnique(added []Key) error {
 		}
 		for row, err := range s.Search(k.Index, keys.Only(k.Bytes), false) {
 			if err == nil {
-				err = fmt.Errorf("%w: row %d has %s in index %.80q", ErrDuplicate, row, keys.Format(k.Bytes), x.Name)
+				err = &Duplicate{Index: x.Name, Key: k.Bytes, Row: row}
 			}
 			return err
 		}

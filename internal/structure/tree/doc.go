@@ -38,5 +38,6 @@
 //
 // Cell i lies between offsets i and i+1. In a branch every cell links to the
 // child with the keys from its own on, and the first key is empty. In a leaf a
-// link leads to a record that holds a long value. See docs/maps.md.
+// link leads to a record that holds a long value. See
+// docs/internals/maps.md.
 package tree

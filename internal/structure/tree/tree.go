@@ -116,6 +116,44 @@ func (t *Tree) Len() (int64, error) {
 	return t.head.count, nil
 }
 
+// Count returns the number of entries in span.
+func (t *Tree) Count(span keys.Span) (n int64, err error) {
+	if span.Whole() {
+		return t.Len()
+	}
+	c := t.Scan(span, false)
+	defer c.Close()
+	for c.Next() {
+		n++
+	}
+	if c.Err() != nil {
+		return 0, c.Err()
+	}
+	return n, nil
+}
+
+// KeyNear returns a place in the order of the keys that has about the given share
+// of them before it, which is from 0 up to 1. It reads only branches.
+func (t *Tree) KeyNear(share float64) (key []byte, err error) {
+	if err := t.refresh(); err != nil {
+		return nil, err
+	}
+	for p := t.head; p.node.level() > 0; {
+		share *= float64(p.node.count())
+		at := min(int(share), p.node.count()-1)
+		if share -= float64(at); at > 0 {
+			key = append(key[:0], p.node.key(at)...)
+		}
+		if p.node.level() == 1 {
+			break
+		}
+		if p, err = t.child(p.node, at); err != nil {
+			return nil, err
+		}
+	}
+	return key, nil
+}
+
 // Get appends the value of key to dst.
 func (t *Tree) Get(key, dst []byte) (_ []byte, found bool, err error) {
 	spare := sparePages.Get().(*page)
