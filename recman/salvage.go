@@ -1,10 +1,11 @@
 package recman
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
+	"maps"
+	"strings"
 
 	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/internal/base/setup"
@@ -20,23 +21,29 @@ type SalvageReport struct {
 	Lost    []Loss
 }
 
-// Loss is something that could not be read.
+// Loss is something that could not be read, or a structure that was rebuilt.
 type Loss struct {
 	ID  ID // the record, or 0 if Err tells of something else
 	Err error
+
+	Kind string // "map", "table" or "cache" if ID is the head of one
+	Name string // the structure's name in the new store, or a name that was removed
 }
 
 // Salvage copies every readable record of the store at src, with its id, and the
 // names and roots, into a new store at dst. It never changes src or replaces a
 // file. Lost records are listed in the report, and are no error; their ids are
-// dead in the new store. History is not copied.
+// dead in the new store, and names that held them are removed. History is not copied.
+//
+// Maps, tables and caches are rebuilt from their surviving parts, and the report
+// has a Loss for each, with its name and kind. One whose name is lost gets a name
+// that starts with "lost+found/", and so do rows whose table cannot be told.
 //
 // If the report tells of a lost commit record, what that commit changed may be
-// missing, or as it was before. Maps, tables and caches are rebuilt from their
-// surviving parts.
+// missing, or as it was before.
 func Salvage(ctx context.Context, src, dst string) (SalvageReport, error) {
-	s := salvage{ctx: ctx}
-	from, err := open(src, &Options{ReadOnly: true, Serializer: raw.AnySerializer}, setup.Config{OnLoss: s.lose})
+	s := salvage{ctx: ctx, lost: map[record.ID]record.Kind{}}
+	from, err := open(src, &Options{ReadOnly: true, Serializer: raw.AnySerializer}, setup.Config{OnLoss: s.loseInOpening})
 	if err != nil {
 		return SalvageReport{}, err
 	}
@@ -59,45 +66,56 @@ type salvage struct {
 	SalvageReport
 	ctx context.Context
 	buf []byte
+
+	lost      map[record.ID]record.Kind // the records that could not be read
+	gaps      bool                      // a part of the id table is lost
+	stale     bool                      // commits are lost, and later ones are not
+	names     []Name
+	namesLost bool
 }
 
 func (s *salvage) lose(err error) { s.Lost = append(s.Lost, Loss{Err: err}) }
+
+// loseInOpening notes damage to the log, or the loss of the headers, which have a spare.
+func (s *salvage) loseInOpening(err error) {
+	s.lose(err)
+	s.stale = s.stale || !strings.Contains(err.Error(), "both headers")
+}
 
 func (s *salvage) run(src, dst *Tx) (err error) {
 	if err := s.copyRecords(src, dst); err != nil {
 		return err
 	}
-	damaged := len(s.Lost) > 0
-	if err := s.copyNames(src, dst); err != nil {
+	if err := s.copyRoots(src, dst); err != nil {
 		return err
 	}
-	if damaged {
-		if err := s.repair(dst); err != nil {
+	s.readNames(src)
+	if len(s.Lost) > 0 {
+		if err := s.repair(src, dst); err != nil {
 			return err
 		}
 	}
+	for _, n := range s.names {
+		if err := dst.SetNamed(n.Name, n.ID); err != nil {
+			return err
+		}
+	}
+	s.Names = len(s.names)
 	s.Records, err = dst.Count()
 	return err
 }
 
 func (s *salvage) copyRecords(src, dst *Tx) error {
-	gaps := false
-	for e, err := range src.source.entries(true) {
+	for e, err := range src.source.(*readTx).table.Survivors() {
 		if err != nil {
 			s.lose(err)
-			gaps = true
+			s.gaps = true
 		} else if err := s.copyRecord(src, dst, e); err != nil {
 			return err
 		}
 		if err := s.ctx.Err(); err != nil {
 			return err
 		}
-	}
-	// Ids in a lost part of the table must not be given out again. None that
-	// lies below a used one is.
-	last := src.source.(*readTx).table.Frontier()
-	if reached := dst.source.(*writeTx).table.Frontier(); gaps && translation.Compare(reached, last) < 0 {
-		return dst.insertAt(ID(last), change{kind: record.Dead})
 	}
 	return nil
 }
@@ -108,9 +126,9 @@ func (s *salvage) copyRecord(src, dst *Tx, e entry) error {
 	if e.Kind > record.Reserved {
 		var err error
 		if c, err = s.verified(src, e); err != nil {
-			s.Lost = append(s.Lost, Loss{ID(e.ID), err})
-			if e.Kind == record.Map || e.Kind == record.Cache {
-				c.kind = e.Kind // an empty head, for the repair to rebuild
+			s.Lost = append(s.Lost, Loss{ID: ID(e.ID), Err: err})
+			if s.lost[e.ID] = e.Kind; !e.Kind.Counted() {
+				c.kind = record.Reserved // the repair may need the id
 			}
 		}
 	}
@@ -141,45 +159,40 @@ func (s *salvage) verified(src *Tx, e entry) (change, error) {
 	return c, nil
 }
 
-func (s *salvage) copyNames(src, dst *Tx) (err error) {
+func (s *salvage) copyRoots(src, dst *Tx) (err error) {
 	if _, roots, problem := src.roots(0, nil); problem != nil {
 		s.lose(fmt.Errorf("the roots: %w", problem))
 	} else if len(roots) > 0 {
-		if _, err := dst.submit(change{old: entry{ID: rootsID}, kind: record.Node, data: roots}); err != nil {
-			return err
-		}
+		_, err = dst.submit(change{old: entry{ID: rootsID}, kind: record.Node, data: roots})
 	}
-	src.walkNames(trieRoot, func(names []Name, problem error) bool {
-		if problem != nil {
-			s.lose(fmt.Errorf("some names: %w", problem))
-		}
-		for i := 0; i < len(names) && err == nil; i++ {
-			err = dst.SetNamed(names[i].Name, names[i].ID)
-			s.Names++
-		}
-		return err == nil
-	})
 	return err
 }
 
-// repair rebuilds the structures that lost a part. Of what no structure owns
-// then, it deletes the nodes, and makes plain values of the rows.
-func (s *salvage) repair(tx *Tx) error {
-	records := rawTx{tx}
-	err := structure.Repair(records, func(head record.ID, err error) { s.Lost = append(s.Lost, Loss{ID(head), err}) })
+// repair rebuilds the structures that lost a part, and puts the names right.
+func (s *salvage) repair(src, dst *Tx) error {
+	s.noteLostEntries(src, dst)
+	damage := structure.Damage{Lost: maps.Clone(s.lost), Stale: s.stale, First: translation.First}
+	maps.DeleteFunc(damage.Lost, func(_ record.ID, kind record.Kind) bool { return kind.Counted() })
+	plan, err := structure.Survey(s.ctx, rawTx{dst}, damage)
 	if err != nil {
 		return err
 	}
-	structure.Check(s.ctx, records, func(error) {}, func(e raw.Entry) {
-		switch {
-		case err != nil:
-		case e.Kind == record.Node:
-			err = records.Delete(e.ID)
-		default:
-			if s.buf, _, err = records.Read(e.ID, s.buf[:0]); err == nil {
-				err = records.Put(e.ID, record.Value, s.buf)
-			}
-		}
-	})
-	return cmp.Or(err, s.ctx.Err())
+	if err := s.closeGaps(src, dst); err != nil {
+		return err
+	}
+	rebuilt, err := plan.Repair(s.ctx)
+	if err != nil {
+		return err
+	}
+	return s.mendNames(dst, rebuilt)
+}
+
+// closeGaps keeps the ids in a lost part of the table from being given out again.
+// None that lies below a used one is.
+func (s *salvage) closeGaps(src, dst *Tx) error {
+	last, reached := src.source.(*readTx).table.Frontier(), dst.source.(*writeTx).table.Frontier()
+	if (s.gaps || s.stale) && translation.Compare(reached, last) < 0 {
+		return dst.insertAt(ID(last), change{kind: record.Dead})
+	}
+	return nil
 }

@@ -17,6 +17,8 @@ type salvageReport struct {
 
 type lossReport struct {
 	ID     recman.ID `json:"id,omitzero"`
+	Kind   string    `json:"kind,omitzero"`
+	Name   string    `json:"name,omitzero"`
 	Reason string    `json:"reason"`
 }
 
@@ -26,7 +28,8 @@ func (a *app) salvageCommand() *cobra.Command {
 		Short: "Copy what is readable of a damaged store",
 		Long: `Salvage copies every readable record, with its id, and the names and roots into
 a new store, and lists what is lost. Maps, tables and caches are rebuilt from the
-parts that survive. FILE is not changed, and NEW must not exist.
+parts that survive, and those that lost their names get new ones under
+"lost+found/". FILE is not changed, and NEW must not exist.
 
 The exit code is 0 once NEW is made, even if records were lost.`,
 		Example: `  recman salvage shop.db rescued.db`,
@@ -53,14 +56,14 @@ The exit code is 0 once NEW is made, even if records were lost.`,
 func (a *app) printSalvage(result recman.SalvageReport) {
 	r := salvageReport{result.Records, result.Names, []lossReport{}}
 	for _, loss := range result.Lost {
-		r.Lost = append(r.Lost, lossReport{loss.ID, plainly(loss.Err)})
+		r.Lost = append(r.Lost, lossReport{loss.ID, loss.Kind, loss.Name, plainly(loss.Err)})
 	}
 	if a.json {
 		_ = a.printJSON(r) // Flush has the error too
 		return
 	}
 	for _, loss := range r.Lost {
-		if loss.ID != 0 {
+		if loss.ID != 0 && loss.Kind == "" {
 			loss.Reason = fmt.Sprintf("record %d: %s", loss.ID, loss.Reason)
 		}
 		fmt.Fprintln(a.out, "lost:", console.Escape(loss.Reason))

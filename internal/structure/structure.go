@@ -20,12 +20,12 @@ import (
 // Check checks each map, table and cache, and tells problem of all that is wrong.
 // It then calls orphan for each inner record or row that none of them owns.
 func Check(ctx context.Context, tx raw.Tx, problem func(error), orphan func(raw.Entry)) {
-	owned := map[record.ID]uint64{} // a bit for each id
+	owned := idSet{}
 	own := func(id record.ID) {
-		if owned[id/64]&(1<<(id%64)) != 0 {
+		if owned.has(id) {
 			problem(fault.Corruptf("record %d has two owners", id))
 		}
-		owned[id/64] |= 1 << (id % 64)
+		owned.add(id)
 	}
 	inner := false
 	for e, err := range tx.Entries() {
@@ -33,42 +33,33 @@ func Check(ctx context.Context, tx raw.Tx, problem func(error), orphan func(raw.
 			problem(err)
 			return
 		}
-		switch inner = inner || e.Kind >= record.Row; e.Kind {
-		case record.Map:
-			tree.CheckMap(ctx, tx, e.ID, own, problem)
-		case record.Table:
-			rowset.Check(ctx, tx, e.ID, own, problem)
-		case record.Cache:
-			cachestore.Check(ctx, tx, e.ID, own, problem)
-		}
+		inner = inner || e.Kind >= record.Row
+		checkHead(ctx, tx, e, own, problem)
 	}
 	if !inner {
 		return
 	}
 	for e, err := range tx.Entries() {
-		if err == nil && ctx.Err() == nil && (e.Kind == record.Node || e.Kind == record.Row) && owned[e.ID/64]&(1<<(e.ID%64)) == 0 {
+		if err == nil && ctx.Err() == nil && (e.Kind == record.Node || e.Kind == record.Row) && !owned.has(e.ID) {
 			orphan(e)
 		}
 	}
 }
 
-// Repair rebuilds, in a salvaged store, each structure that fails its check, from
-// those of its records that survive. It tells lost what is gone, with the head.
-func Repair(tx raw.Tx, lost func(head record.ID, err error)) error {
-	for e, err := range tx.Entries() {
-		report := func(err error) { lost(e.ID, err) }
-		switch {
-		case err != nil:
-		case e.Kind == record.Map:
-			err = tree.RepairMap(tx, e.ID, report)
-		case e.Kind == record.Table:
-			err = rowset.Repair(tx, e.ID, report)
-		case e.Kind == record.Cache:
-			err = cachestore.Repair(tx, e.ID, report)
-		}
-		if err != nil {
-			return err
-		}
+// checkHead checks the structure that e is the head of, if any.
+func checkHead(ctx context.Context, tx raw.Tx, e raw.Entry, own func(record.ID), problem func(error)) {
+	switch e.Kind {
+	case record.Map:
+		tree.CheckMap(ctx, tx, e.ID, own, problem)
+	case record.Table:
+		rowset.Check(ctx, tx, e.ID, own, problem)
+	case record.Cache:
+		cachestore.Check(ctx, tx, e.ID, own, problem)
 	}
-	return nil
 }
+
+// An idSet has a bit for each id.
+type idSet map[record.ID]uint64
+
+func (s idSet) add(id record.ID)      { s[id/64] |= 1 << (id % 64) }
+func (s idSet) has(id record.ID) bool { return s[id/64]&(1<<(id%64)) != 0 }

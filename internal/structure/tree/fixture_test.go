@@ -2,7 +2,6 @@ package tree
 
 import (
 	"context"
-	"errors"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -37,18 +36,3 @@ func (s *testStore) Change(fn func(tx *memtx.Tx)) {
 }
 
 func (s *testStore) Look(fn func(tx *memtx.Tx)) { fn(s.View()) }
-
-// Lose loses records as a salvage does, repairs the map, and returns the report.
-func (s *sample) Lose(ids ...record.ID) (report error) {
-	s.Change(func(tx *memtx.Tx) {
-		for _, id := range ids {
-			if id == s.head {
-				require.NoError(s.t, tx.Put(id, record.Map, nil))
-			} else {
-				require.NoError(s.t, tx.Delete(id))
-			}
-		}
-		require.NoError(s.t, RepairMap(tx, s.head, func(err error) { report = errors.Join(report, err) }))
-	})
-	return report
-}

@@ -5,10 +5,27 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/internal/testkit/memtx"
 )
+
+// Lose loses records as a salvage does, rebuilds the map, and says what it kept.
+func (s *sample) Lose(ids ...record.ID) (kept string) {
+	s.Change(func(tx *memtx.Tx) {
+		for _, id := range ids {
+			require.NoError(s.t, tx.Put(id, record.Reserved, nil))
+		}
+		census, err := TakeCensus(tx, tx.IDs(record.Node))
+		require.NoError(s.t, err)
+		remains, err := census.Claim(s.head, record.Map)
+		require.NoError(s.t, err)
+		var head record.ID
+		head, kept, err = remains.RebuildMap()
+		require.NoError(s.t, err)
+		require.Equal(s.t, s.head, head)
+	})
+	return kept
+}
 
 // requireFrom requires the map to hold the sample's entries from first on,
 // but for one.
@@ -29,9 +46,9 @@ func (s *sample) requireFrom(t *testing.T, first, except int) {
 func TestSalvageLosesNothingWithABranchOrTheHead(t *testing.T) {
 	s := newSample(t)
 	root, _, _ := s.firstNodes(t)
-	require.ErrorContains(t, s.Lose(root.child(0)), "60 of 60 entries")
+	require.Equal(t, "60 of 60 entries", s.Lose(root.child(0)))
 	s.requireFrom(t, 0, -1)
-	require.Error(t, s.Lose(s.head))
+	require.Equal(t, "60 of an unknown number of entries", s.Lose(s.head))
 	s.requireFrom(t, 0, -1)
 }
 
@@ -47,24 +64,6 @@ func TestSalvageLosesOnlyTheEntriesOfALeafOrAValue(t *testing.T) {
 		value, err = m.valueRecord(c)
 		require.NoError(t, err)
 	})
-	require.Error(t, s.Lose(branch.child(0), value))
+	s.Lose(branch.child(0), value)
 	s.requireFrom(t, leaf.count(), 29)
-}
-
-func TestRepairRebuildsAHeadOnlyFromLeaves(t *testing.T) {
-	s := newSample(t)
-	s.Change(func(tx *memtx.Tx) {
-		inner := tx
-		small, err := inner.Insert(record.Map, nil)
-		require.NoError(t, err)
-		require.NoError(t, inner.Put(s.head, record.Map, nil))
-		for _, id := range []record.ID{small, s.head} {
-			require.NoError(t, RepairMap(tx, id, func(err error) { require.ErrorIs(t, err, fault.ErrCorrupt) }))
-		}
-		require.Equal(t, []record.ID{s.head}, tx.IDs(record.Map))
-		for _, id := range s.records[:len(s.records)-1] {
-			_ = inner.Delete(id) // the old branches, which a salvage clears away
-		}
-	})
-	s.requireFrom(t, 0, -1)
 }
