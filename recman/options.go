@@ -20,6 +20,11 @@ type Options struct {
 	// Serializer turns values into bytes; nil is serializer.Msgpack. A store
 	// can only be opened with the one that it was made with.
 	Serializer serializer.Serializer
+	// Strict refuses, with serializer.ErrUnsupported, a value that would not come
+	// back whole: one with something in an unexported field, say, or with a
+	// struct in an any. Without it the rest of the value is stored, and the
+	// first such loss in each field is logged as a warning.
+	Strict bool
 
 	// NoCreate makes a missing file an error, in place of a new store.
 	NoCreate bool
@@ -32,6 +37,7 @@ type Options struct {
 	MaxBytes int64
 	// LockWait is for how long Open waits for a store that is open elsewhere.
 	LockWait time.Duration
-	// Logger is told of recovery, compaction and failures; nil is silent.
+	// Logger is told of recovery, compaction and failures; nil is silent, except
+	// that warnings of lost fields then go to slog.Default.
 	Logger *slog.Logger
 }

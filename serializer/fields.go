@@ -17,6 +17,7 @@ type field struct {
 	typ       reflect.Type
 	omitEmpty bool
 	intern    bool
+	isID      bool  // it is tagged recman:"id", and is zero in the record whose id it holds
 	indirect  bool  // it lies behind an embedded pointer
 	refused   error // why it cannot be stored, if reflection cannot set it
 }
@@ -137,10 +138,12 @@ func declaredFields(t reflect.Type) []declaredField {
 				name: sf.Name, aliases: tag.aliases(), path: sf.Name, index: sf.Index, typ: sf.Type,
 				omitEmpty: omitAll || tag.has("omitempty") || tag.has("omitzero"),
 				intern:    tag.has("intern"),
+				isID:      sf.Tag.Get("recman") == "id",
 			},
 			anonymous: sf.Anonymous,
 			nested:    tag.has("noinline") || tag.name != "" && !tag.has("inline"),
 		}
+		f.omitEmpty = f.omitEmpty || f.isID
 		if tag.name != "" {
 			f.name = tag.name
 		}

@@ -14,6 +14,7 @@ type structure struct {
 	byName   map[string]int // names and aliases -> index in members
 	embedded uintptr
 	optional bool // some member may be left out
+	sparse   bool // some member other than the record's id may be
 	named    bool // some member holds data, not a label such as "@class"
 }
 
@@ -34,7 +35,10 @@ func (b planner) structCoder(t reflect.Type) coder {
 	}
 	for _, f := range l.written {
 		s.optional = s.optional || f.omitEmpty || f.indirect
-		s.named = s.named || !isLabel(f.name)
+		if !f.isID {
+			s.sparse = s.sparse || f.omitEmpty || f.indirect
+			s.named = s.named || !isLabel(f.name)
+		}
 	}
 	// Later claims to a key win: names over aliases, written members over the rest.
 	for i, m := range slices.Backward(s.members) {
@@ -171,7 +175,7 @@ func (s *structure) decodeByName(d *decoder, n int, v reflect.Value) error {
 	}
 	// A record that shares no field with the struct is of another type, unless
 	// the shared fields may have been left out.
-	if foreign && !known && d.depth == 1 && s.named && !s.optional {
+	if foreign && !known && d.depth == 1 && s.named && !s.sparse {
 		return fmt.Errorf("the stored value has none of the fields of %s", v.Type())
 	}
 	return nil

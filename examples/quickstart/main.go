@@ -22,6 +22,9 @@ type moon struct {
 	RadiusKm float64
 }
 
+// Strict refuses a value that would not come back whole.
+var options = &recman.Options{Strict: true}
+
 func main() {
 	if err := run(); err != nil {
 		log.Fatal(err)
@@ -43,7 +46,7 @@ func run() error {
 }
 
 func store(path string) error {
-	db, err := recman.Open(path, nil)
+	db, err := recman.Open(path, options)
 	if err != nil {
 		return err
 	}
@@ -69,7 +72,7 @@ func store(path string) error {
 }
 
 func revisit(path string) error {
-	db, err := recman.Open(path, nil)
+	db, err := recman.Open(path, options)
 	if err != nil {
 		return err
 	}

@@ -1,0 +1,131 @@
+package recman_test
+
+import (
+	"encoding/json"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/gojdbm/gojdbm/recman"
+	"github.com/gojdbm/gojdbm/serializer"
+)
+
+// bareJSON is a program's own serializer, with no guards.
+type bareJSON struct{}
+
+func (bareJSON) Name() string                       { return "bare" }
+func (bareJSON) Decode(data []byte, into any) error { return json.Unmarshal(data, into) }
+func (bareJSON) Append(dst []byte, v any) ([]byte, error) {
+	data, err := json.Marshal(v)
+	return append(dst, data...), err
+}
+
+func underEachSerializer(t *testing.T, test func(t *testing.T, s serializer.Serializer)) {
+	for _, s := range []serializer.Serializer{serializer.Msgpack(), serializer.JSON(), serializer.Gob(), bareJSON{}} {
+		t.Run(s.Name(), func(t *testing.T) { test(t, s) })
+	}
+}
+
+func memoryStore(t *testing.T, o recman.Options) *recman.DB {
+	db, err := recman.OpenMemory(&o)
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, db.Close()) })
+	return db
+}
+
+// storedAndFetched inserts v, and returns its id and what a fetch gives.
+func storedAndFetched[T any](t *testing.T, db *recman.DB, v T) (recman.ID, T) {
+	t.Helper()
+	id, err := db.Insert(&v)
+	require.NoError(t, err)
+	back, err := recman.Fetch[T](db, id)
+	require.NoError(t, err)
+	return id, back
+}
+
+type Identified struct {
+	ID   recman.ID `recman:"id"`
+	Name string
+}
+
+func TestIDFieldIsSetByFetch(t *testing.T) {
+	type byRef struct {
+		Self recman.Ref[byRef] `recman:"id" json:"-"`
+		Name string
+	}
+	type byValue struct{ Identified }
+	type byPointer struct {
+		*Identified
+		N int
+	}
+	underEachSerializer(t, func(t *testing.T, s serializer.Serializer) {
+		db := memoryStore(t, recman.Options{Serializer: s, Strict: true})
+		id, plain := storedAndFetched(t, db, Identified{999, "a"})
+		require.Equal(t, Identified{id, "a"}, plain)
+		id, ref := storedAndFetched(t, db, byRef{999, "a"})
+		require.Equal(t, byRef{recman.Ref[byRef](id), "a"}, ref)
+		id, embedded := storedAndFetched(t, db, byValue{Identified{999, "a"}})
+		require.Equal(t, id, embedded.ID)
+		id, allocated := storedAndFetched(t, db, byPointer{N: 1})
+		require.Equal(t, byPointer{&Identified{ID: id}, 1}, allocated)
+
+		given := &byPointer{&Identified{999, "a"}, 1}
+		id, pointer := storedAndFetched(t, db, given)
+		require.Equal(t, &byPointer{&Identified{id, "a"}, 1}, pointer)
+		require.EqualValues(t, 999, given.ID, "the caller's value is left alone")
+	})
+}
+
+func TestIDFieldIsNotStored(t *testing.T) {
+	underEachSerializer(t, func(t *testing.T, s serializer.Serializer) {
+		db := memoryStore(t, recman.Options{Serializer: s})
+		want, err := s.Append(nil, Identified{Name: "a"})
+		require.NoError(t, err)
+		for _, v := range []any{Identified{999, "a"}, &Identified{999, "a"}} {
+			id, err := db.Insert(v)
+			require.NoError(t, err)
+			data, err := db.FetchBytes(id, nil)
+			require.NoError(t, err)
+			require.Equal(t, want, data)
+		}
+	})
+	db := memoryStore(t, recman.Options{})
+	_, stored := storedAndFetched[any](t, db, Identified{999, "a"})
+	require.Equal(t, map[string]any{"Name": "a"}, stored)
+
+	id, _ := storedAndFetched(t, db, struct{ Other int }{1})
+	_, err := recman.Fetch[Identified](db, id)
+	require.ErrorIs(t, err, serializer.ErrMismatch, "a record of another type is still noticed")
+	_, none := storedAndFetched[*Identified](t, db, nil)
+	require.Nil(t, none)
+}
+
+func TestIDOfANestedStructIsData(t *testing.T) {
+	type order struct {
+		ID    recman.ID `recman:"id"`
+		Buyer Identified
+		Items []Identified
+	}
+	underEachSerializer(t, func(t *testing.T, s serializer.Serializer) {
+		want := order{Buyer: Identified{7, "a"}, Items: []Identified{{8, "b"}}}
+		id, back := storedAndFetched(t, memoryStore(t, recman.Options{Serializer: s, Strict: true}), want)
+		want.ID = id
+		require.Equal(t, want, back)
+	})
+}
+
+func TestIDTagOnAnotherType(t *testing.T) {
+	type wrong struct {
+		Key  uint64 `recman:"id"`
+		Name string
+	}
+	db := memoryStore(t, recman.Options{})
+	_, err := db.Insert(wrong{})
+	require.ErrorIs(t, err, recman.ErrInvalid)
+	require.ErrorContains(t, err, "field Key of recman_test.wrong")
+
+	id, _ := storedAndFetched(t, db, Identified{Name: "a"})
+	into := wrong{Name: "kept"}
+	require.ErrorIs(t, db.Fetch(id, &into), recman.ErrInvalid)
+	require.Equal(t, "kept", into.Name)
+}
