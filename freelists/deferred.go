@@ -55,6 +55,15 @@ func deferredAt(v *pagemgr.View, i pagemgr.Index) uint64 {
 	return w
 }
 
+// Backlog returns how many entries wait in the three queues of FREEPHYSIDS.
+func Backlog(v *pagemgr.View) (n int64) {
+	for _, q := range []pagemgr.Queue{deferred, versions, commits} {
+		head, tail := q.Span(v)
+		n += int64((tail - head) / q.Width)
+	}
+	return n
+}
+
 // Deferred yields every place that waits, oldest first.
 func Deferred(v *pagemgr.View) iter.Seq[Place] {
 	return func(yield func(Place) bool) {

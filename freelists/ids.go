@@ -1,9 +1,11 @@
 package freelists
 
 import (
+	"errors"
 	"math/bits"
 
 	"github.com/gojdbm/gojdbm/internal/base/audit"
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/pagemgr"
 )
 
@@ -14,6 +16,7 @@ var (
 	freeSlots    = pagemgr.FreeLogIDs.Array(0)
 	varFreeSlots = pagemgr.FreeLogIDs.Var(0)
 	varLowest    = pagemgr.FreeLogIDs.Var(1) // meaningless while there is none
+	varLeftOff   = pagemgr.FreeLogIDs.Var(2) // slots that a full store could not list
 )
 
 func (s Slot) bit() (pagemgr.Index, uint64) { return pagemgr.Index(s / 64), 1 << (s % 64) }
@@ -44,6 +47,19 @@ func search(v *pagemgr.View, from Slot) (Slot, bool) {
 	return Slot(i)*64 + Slot(bits.TrailingZeros64(w)), w != 0
 }
 
+// OfferSlot is AddSlot for the slot of a sparse id. If that would take a new page
+// of a store that is nearly full, the slot is left off, and is not handed out
+// again: each such delete could take a page, and deletes must make room.
+func OfferSlot(tx *pagemgr.Tx, s Slot) {
+	const spare = 32 // pages, so that what the deletes free is left for inserts
+	i, _ := s.bit()
+	if err := tx.Afford(freeSlots, i, spare); errors.Is(err, fault.ErrNoSpace) {
+		tx.AddVar(varLeftOff, 1)
+	} else if tx.Fail(err) == nil {
+		AddSlot(tx, s)
+	}
+}
+
 // AddSlot puts on FREELOGIDS a slot that is not on it.
 func AddSlot(tx *pagemgr.Tx, s Slot) {
 	i, bit := s.bit()
@@ -68,6 +84,9 @@ func TakeSlot(tx *pagemgr.Tx, s Slot) bool {
 	}
 	return true
 }
+
+// SlotsLeftOff returns how many vacant slots, at most, FREELOGIDS may lack.
+func SlotsLeftOff(v *pagemgr.View) uint64 { return v.Var(varLeftOff) }
 
 // AuditSlots calls fn for each slot on FREELOGIDS, and checks the list's totals.
 func AuditSlots(v pagemgr.View, r *audit.Report, fn func(Slot)) {

@@ -15,8 +15,7 @@ type Version struct {
 	Entry record.Stamp
 }
 
-// Each slot's versions are chained from its newest back. A link is a Position
-// plus one, so that 0 is none.
+// Each slot's versions are chained from its newest back.
 var (
 	versions = pagemgr.Queue{
 		Array: pagemgr.FreePhysIDs.Array(1), Width: 4,
@@ -36,13 +35,15 @@ func (p Position) Next() Position { return p + Position(versions.Width) }
 
 // Keep adds a version, unless its slot has one from since on already.
 func Keep(tx *pagemgr.Tx, old Version, since Position) (kept bool) {
-	link := tx.Get(newestLinks, pagemgr.Index(old.Slot))
-	if link > uint64(since) {
+	previous := link(tx.Get(newestLinks, pagemgr.Index(old.Slot)))
+	if previous > link(since) {
 		return false
 	}
 	// The slot is stored plus one, so that no entry is all zeros.
-	at := versions.Push(tx, uint64(old.Slot)+1, link, old.Entry.A, old.Entry.B)
-	tx.Set(newestLinks, pagemgr.Index(old.Slot), uint64(at)+1)
+	at := versions.Push(tx, uint64(old.Slot)+1, uint64(previous), old.Entry.A, old.Entry.B)
+	newest := linkTo(Position(at))
+	tx.Set(newestLinks, pagemgr.Index(old.Slot), uint64(newest))
+	setJump(tx, old.Slot, newest, previous)
 	return true
 }
 
@@ -62,26 +63,34 @@ func Rewrite(tx *pagemgr.Tx, p Position, entry record.Stamp) {
 	tx.Set(versions.Array, pagemgr.Index(p+2), entry.A, entry.B)
 }
 
-// Earlier returns what a slot held when the queue ended at since, if it has
-// changed. That costs one step for each change to the slot. It confirms each link,
-// since a wrong one would lead to a version whose checksum is right.
+// Earlier returns what a slot held when the queue ended at since, if it has changed.
 func Earlier(v *pagemgr.View, s Slot, since Position) (entry record.Stamp, changed bool) {
-	var found uint64
 	v.Confirm(newestLinks, pagemgr.Index(s))
-	for link := v.Get(newestLinks, pagemgr.Index(s)); link > uint64(since); link = v.Get(versions.Array, pagemgr.Index(link)) {
-		if found != 0 && link >= found {
-			_ = v.Fail(fault.Corruptf("FREEPHYSIDS: the versions of slot %d form a loop", s))
-			return entry, false
-		}
-		if link/pagemgr.WordsPerPage != found/pagemgr.WordsPerPage || found == 0 {
-			v.Confirm(versions.Array, pagemgr.Index(link))
-		}
-		found = link
-	}
-	if found == 0 {
+	at := link(v.Get(newestLinks, pagemgr.Index(s)))
+	if at <= link(since) {
 		return entry, false
 	}
-	return VersionAt(v, Position(found-1)).Entry, true
+	for v.Err() == nil {
+		next := at.jump(v, s, since)
+		if next == 0 {
+			next = at.previous(v)
+		}
+		if next <= link(since) {
+			break
+		}
+		if next >= at {
+			_ = v.Fail(fault.Corruptf("FREEPHYSIDS: the versions of slot %d form a loop", s))
+		}
+		at = next
+	}
+	// A wrong link would lead to a version whose checksum is right. Whatever the
+	// way there, this is the one if it is the slot's and the one before is too old.
+	v.Confirm(versions.Array, pagemgr.Index(at.position()))
+	found := VersionAt(v, at.position())
+	if found.Slot != s || pagemgr.Index(at.position())%versions.Width != 0 {
+		_ = v.Fail(fault.Corruptf("FREEPHYSIDS: a link among the versions of slot %d leads astray", s))
+	}
+	return found.Entry, v.Err() == nil
 }
 
 // Expire removes the oldest version, if it lies before limit.
@@ -95,5 +104,6 @@ func Expire(tx *pagemgr.Tx, limit Position) (Version, bool) {
 		tx.Set(newestLinks, pagemgr.Index(old.Slot), 0)
 	}
 	versions.Pop(tx)
+	dropJumps(tx, linkTo(head))
 	return old, tx.Err() == nil
 }

@@ -24,6 +24,9 @@ func (m *Manager) Close() error {
 	if !m.readOnly && m.disk.brokenErr() == nil && m.head.Load().log.used > 0 {
 		err = m.settleLog()
 	}
+	if !m.readOnly {
+		err = errors.Join(err, m.removal.end())
+	}
 	err = errors.Join(err, m.disk.close())
 	m.mu.Lock()
 	m.visible.Store(nil)

@@ -20,6 +20,7 @@ func (tx *Tx) Commit() error {
 	if err != nil {
 		return err
 	}
+	tx.m.removal.wrote()
 	return tx.m.await(tx.Seq())
 }
 

@@ -1,6 +1,7 @@
 package pagemgr
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -29,9 +30,10 @@ type disk struct {
 	closed   bool
 
 	mapMu    sync.Mutex
-	noMap    bool           // mapping is off, or has failed
-	paused   bool           // mapping is off while the file is cut
-	mappings []*vfs.Mapping // every one that a reader may be using
+	noMap    bool          // mapping is off, or has failed
+	paused   bool          // mapping is off while the file is cut
+	mappings []heldMapping // oldest first
+	outgrown atomic.Bool   // there is more than one
 }
 
 // pages returns how many whole pages the file has.
@@ -104,6 +106,23 @@ func (d *disk) resize(pages PageNo) error {
 	})
 }
 
+// cut shortens the file. If the system refuses, as Windows does while another
+// program has the file mapped, no byte in use is in doubt, so writes go on.
+func (d *disk) cut(pages PageNo) error {
+	var refusal error
+	err := d.change(func() error {
+		if refusal = d.file.Resize(int64(pages.Offset())); refusal != nil {
+			refusal = fmt.Errorf("cut the file to %d bytes: %w", pages.Offset(), refusal)
+		}
+		size, err := d.file.Size()
+		if err == nil {
+			d.size.Store(size)
+		}
+		return err
+	})
+	return cmp.Or(err, refusal)
+}
+
 // change runs one call that changes the file. After a failure that is not a
 // full disk, what the file holds is unknown, so the store is broken.
 func (d *disk) change(call func() error) error {
@@ -137,56 +156,8 @@ func (d *disk) close() error {
 	d.changing.Lock()
 	defer d.changing.Unlock()
 	d.closed = true
+	d.mapMu.Lock()
+	d.noMap = true
+	d.mapMu.Unlock()
 	return d.file.Close()
-}
-
-// remap maps the file anew if it has outgrown its mapping. Old mappings stay,
-// as readers may be in them; each is a fraction of the next.
-func (d *disk) remap() {
-	d.mapMu.Lock()
-	defer d.mapMu.Unlock()
-	size := d.size.Load()
-	if d.noMap || d.paused || !d.mapping.Load().Outgrown(size) {
-		return
-	}
-	m, err := d.file.Map(size)
-	if err != nil {
-		d.noMap = true
-		if !errors.Is(err, errors.ErrUnsupported) {
-			d.log.Warn("cannot map the file; reading by position", "cause", err)
-		}
-		return
-	}
-	d.mappings = append(d.mappings, m)
-	d.mapping.Store(m)
-}
-
-// pauseMapping sends new reads past the mappings until resume is called.
-func (d *disk) pauseMapping() (resume func()) {
-	d.mapMu.Lock()
-	defer d.mapMu.Unlock()
-	before := d.mapping.Swap(nil)
-	d.paused = true
-	return func() {
-		d.mapMu.Lock()
-		d.paused = false
-		if len(d.mappings) > 0 {
-			d.mapping.Store(before)
-		}
-		d.mapMu.Unlock()
-		d.remap()
-	}
-}
-
-// unmap ends every mapping. No reader may be in one.
-func (d *disk) unmap() {
-	d.mapMu.Lock()
-	defer d.mapMu.Unlock()
-	d.mapping.Store(nil)
-	for _, m := range d.mappings {
-		if err := m.Unmap(); err != nil {
-			d.log.Warn("cannot unmap the file", "cause", err)
-		}
-	}
-	d.mappings = nil
 }

@@ -22,6 +22,7 @@ type Manager struct {
 	noSync   bool
 	dropped  int // torn commits that Open left out
 
+	removal         removalWatch
 	space           space
 	epochs          atomic.Uint64
 	directoriesRead atomic.Uint64

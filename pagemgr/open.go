@@ -19,7 +19,6 @@ func Open(path string, c setup.Config, accept func(label string) error) (*Manage
 	if len(c.Label) > maxLabel || c.GrowBy < 0 || c.MaxBytes < 0 {
 		return nil, fmt.Errorf("%w: a negative size, or a label of over %d bytes", fault.ErrInvalid, maxLabel)
 	}
-	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	c.Limits.LogPages = cmp.Or(c.Limits.LogPages, minLogPages)
 	c.Limits.BufferBytes = cmp.Or(c.Limits.BufferBytes, 4<<20)
 	c.Limits.DirtyBytes = cmp.Or(c.Limits.DirtyBytes, 18<<20)
@@ -32,6 +31,7 @@ func Open(path string, c setup.Config, accept func(label string) error) (*Manage
 		}
 	}
 	m := newManager(file, c)
+	m.removal.path = path
 	if err := m.load(c, accept); err != nil {
 		m.disk.unmap()
 		return nil, errors.Join(err, file.Close())
@@ -40,29 +40,32 @@ func Open(path string, c setup.Config, accept func(label string) error) (*Manage
 }
 
 func openOrCreate(path string, c setup.Config) (vfs.File, error) {
-	f, err := vfs.Open(path, c.ReadOnly, c.LockWait)
-	if !errors.Is(err, fs.ErrNotExist) || c.ReadOnly || c.NoCreate {
-		return f, err
-	}
-	err = vfs.Create(path, func(temp string) error {
-		f, err := vfs.Open(temp, false, 0)
-		if err != nil {
-			return err
+	// Between its making and its opening, another may remove the file.
+	for try := 0; ; try++ {
+		f, err := vfs.Open(path, c.ReadOnly, c.LockWait)
+		if !errors.Is(err, fs.ErrNotExist) || c.ReadOnly || c.NoCreate || try == 3 {
+			return f, err
 		}
-		return errors.Join(format(f, c), f.Close())
-	})
-	if err != nil && !errors.Is(err, fs.ErrExist) { // another may have got there first
-		return nil, err
+		err = vfs.Create(vfs.Target(path), func(temp string) error {
+			f, err := vfs.Open(temp, false, 0)
+			if err != nil {
+				return err
+			}
+			return errors.Join(format(f, c), f.Close())
+		})
+		if err != nil && !errors.Is(err, fs.ErrExist) { // another may have got there first
+			return nil, err
+		}
 	}
-	return vfs.Open(path, false, c.LockWait)
 }
 
 func newManager(file vfs.File, c setup.Config) *Manager {
 	m := &Manager{
-		disk:   &disk{file: file, log: c.Logger, noMap: c.NoMmap},
+		disk:   &disk{file: file, log: cmp.Or(c.Logger, slog.New(slog.DiscardHandler)), noMap: c.NoMmap},
 		limits: c.Limits, readOnly: c.ReadOnly, noSync: c.NoSync,
 		idle: make(chan *writer, 1), closing: make(chan struct{}),
 	}
+	m.removal.file, m.removal.log = file, c.Logger
 	m.idle <- &writer{m}
 	m.synced.L = &m.mu
 	m.space.disk, m.space.growBy, m.space.maxPages = m.disk, PageNo((c.GrowBy+PageSize-1)/PageSize), maxPages

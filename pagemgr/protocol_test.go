@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"hash/crc32"
 	"math/rand/v2"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -308,4 +309,25 @@ func TestAnEndedTransactionChangesNothing(t *testing.T) {
 	tx.Set(words, 0, 2)
 	require.ErrorIs(t, tx.Err(), fault.ErrTxDone)
 	require.EqualValues(t, 1, read(m, func(v *View) uint64 { return v.Get(words, 0) }))
+}
+
+func TestAnOutgrownMappingLastsAsLongAsItsReaders(t *testing.T) {
+	m := must(Open(filepath.Join(t.TempDir(), "store"), setup.Config{NoSync: true}, func(string) error { return nil }))
+	defer m.Close()
+	reader := must(m.Pin())
+	v := reader.View()
+	first := v.Mapping()
+	if first == nil {
+		t.Skip("this system does not map files")
+	}
+	for range 4 {
+		commit(t, m, func(tx *Tx) { must(tx.Alloc(1000)) })
+	}
+	require.True(t, first.Copy(make([]byte, 8), 0))
+	require.Greater(t, len(m.disk.mappings), 2)
+	reader.Release()
+	for range 3 {
+		commit(t, m, nil)
+	}
+	require.Len(t, m.disk.mappings, 1)
 }

@@ -69,7 +69,7 @@ func (m *Manager) Shrink(ctx context.Context, timeout time.Duration) error {
 	v := View{state: &m.head.Load().state}
 	keptBack := PageNo(v.InUse() + v.state.dirtyPages + v.margin()/2)
 	if end := max(v.End(), keptBack, m.space.claims.End()); end < m.disk.pages() {
-		return m.disk.resize(end)
+		return m.disk.cut(end)
 	}
 	return nil
 }

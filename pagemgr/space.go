@@ -93,7 +93,9 @@ func (s *space) grow(need PageNo) error {
 // A transaction that takes more than it frees must leave all of it when it
 // allocates, and half when it commits. Any other may allocate from the one half,
 // and commit into the other.
-func (v *View) margin() uint64 { return 32 + min(v.InUse()/8, 256) + v.InUse()/512 }
+func (v *View) margin() uint64 { return marginFor(v.InUse()) }
+
+func marginFor(pages uint64) uint64 { return 32 + min(pages/8, 256) + pages/512 }
 
 // reserve sees to it that the file has room for a checkpoint and extra pages more.
 func (tx *Tx) reserve(extra uint64) error {
@@ -108,6 +110,16 @@ func (tx *Tx) reserve(extra uint64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.grow(tx.End() + PageNo(need-unused))
+}
+
+// Afford sees to it that word i can be set for good, and leave what is kept back
+// and spare pages more. That is so if its page exists. A refusal leaves Err unset.
+func (tx *Tx) Afford(a Array, i Index, spare uint64) error {
+	if n := tx.leaf(a, uint64(i/WordsPerPage)); n != nil && !n.dropped() {
+		return nil
+	}
+	// New list pages come into use, and raise the margin, only at the checkpoint.
+	return tx.reserve(marginFor(tx.InUse()+tx.current.dirtyPages) + spare + 1 + 2*maxHeight)
 }
 
 // Credit notes that the transaction frees so many bytes, or takes them if that

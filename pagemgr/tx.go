@@ -69,8 +69,10 @@ func (w *writer) newTx() *Tx {
 	tx := &Tx{writer: w, scratch: scratches.Get().(*scratch), owner: claims.NewOwner()}
 	m.mu.Lock()
 	tx.base = m.head.Load()
-	tx.horizon = min(m.oldest().seq, m.durable.seq, m.durable.log.proven+1+Seq(m.limits.FalseProof))
+	oldest := m.oldest().seq
+	tx.horizon = min(oldest, m.durable.seq, m.durable.log.proven+1+Seq(m.limits.FalseProof))
 	m.mu.Unlock()
+	m.disk.unmapOutgrown(tx.base.seq+1, oldest)
 	tx.current = tx.base.state
 	tx.current.seq, tx.current.credit = tx.current.seq+1, 0
 	tx.View = View{state: &tx.current, pending: &tx.data}

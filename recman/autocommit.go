@@ -2,6 +2,7 @@ package recman
 
 import (
 	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/translation"
 )
 
@@ -30,6 +31,9 @@ func (db *DB) Fetch(id ID, into any) error { return db.decode(id, into, db.Fetch
 // FetchBytes is [Tx.FetchBytes] on the latest commit. It takes no lock, and for a
 // value of up to 64 KiB that fits in dst it does not allocate.
 func (db *DB) FetchBytes(id ID, dst []byte) ([]byte, error) {
+	if !db.valid() {
+		return dst, db.failedOn("fetch", id, raw.ErrNoDB)
+	}
 	if latest, open := db.pages.Glimpse(); open {
 		table := translation.NewReader(latest.View())
 		if data := table.Direct(record.ID(id), dst); data != nil && latest.Lasted() {
@@ -85,7 +89,7 @@ func (db *DB) SetRoot(i int, id ID) error {
 
 // autocommit is Write for one operation, whose name the caller adds to any error.
 func (db *DB) autocommit(op func(*Tx) error) error {
-	x, err := db.beginWriteTx(db.open)
+	x, err := db.beginWriteTx(db.untilClosed())
 	if err != nil {
 		return err
 	}
@@ -113,7 +117,7 @@ func (db *DB) commitUpdate(id ID, data []byte) error {
 
 // fetch is Tx.fetch without the Tx, which would be on the heap.
 func (db *DB) fetch(id ID, dst []byte) ([]byte, error) {
-	pin, err := db.pages.Pin()
+	pin, err := db.pin()
 	if err != nil {
 		return dst, err
 	}

@@ -1,6 +1,10 @@
 package recman
 
-import "sync"
+import (
+	"sync"
+
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+)
 
 // buffers hold values on their way through the serializer.
 var buffers = sync.Pool{New: func() any { return new([]byte) }}
@@ -14,6 +18,9 @@ func recycle(buf *[]byte, used []byte) {
 
 // encode lends the encoding of v to use.
 func (db *DB) encode(v any, use func(data []byte) error) error {
+	if !db.valid() {
+		return raw.ErrNoDB
+	}
 	buf := buffers.Get().(*[]byte)
 	data, err := db.codec.encode(*buf, v)
 	if err == nil {

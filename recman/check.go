@@ -2,6 +2,7 @@ package recman
 
 import (
 	"context"
+	"fmt"
 	"io"
 
 	"github.com/gojdbm/gojdbm/internal/base/audit"
@@ -37,6 +38,9 @@ func (db *DB) Check(ctx context.Context) error {
 // records.
 func (db *DB) Backup(ctx context.Context, w io.Writer) error {
 	return db.failed("back up", db.withImage(func(im *pagemgr.Image, _ *Tx) error {
+		if w == nil {
+			return fmt.Errorf("%w: a nil writer", ErrInvalid)
+		}
 		if err := auditImage(ctx, im, func(*audit.Report) {}).Finish(); err != nil {
 			return err
 		}
@@ -46,6 +50,9 @@ func (db *DB) Backup(ctx context.Context, w io.Writer) error {
 
 // withImage gives fn an image of the latest commit, and a transaction that reads it.
 func (db *DB) withImage(fn func(*pagemgr.Image, *Tx) error) error {
+	if !db.valid() {
+		return raw.ErrNoDB
+	}
 	im, err := db.pages.Capture()
 	if err != nil {
 		return err

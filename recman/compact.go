@@ -1,10 +1,14 @@
 package recman
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
 
+	"github.com/gojdbm/gojdbm/freelists"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
+	"github.com/gojdbm/gojdbm/pagemgr"
 	"github.com/gojdbm/gojdbm/rwstore"
 	"github.com/gojdbm/gojdbm/translation"
 )
@@ -26,6 +30,9 @@ func (db *DB) Compact(ctx context.Context) error { return db.CompactWithProgress
 
 // CompactWithProgress is Compact that calls report, if not nil, after each step.
 func (db *DB) CompactWithProgress(ctx context.Context, report func(Progress)) error {
+	if !db.valid() {
+		return failed("compact", raw.ErrNoDB)
+	}
 	select {
 	case db.compacting <- struct{}{}:
 		defer func() { <-db.compacting }()
@@ -45,10 +52,11 @@ func (db *DB) CompactWithProgress(ctx context.Context, report func(Progress)) er
 
 type compaction struct {
 	Progress
-	db         *DB
-	ctx        context.Context
-	report     func(Progress)
-	readerWait time.Duration // for old readers to end; spent once
+	db           *DB
+	ctx          context.Context
+	report       func(Progress)
+	readerWait   time.Duration // for old readers to end; spent once
+	began, inUse uint64        // pages, at the first step and at the latest
 }
 
 const (
@@ -71,13 +79,17 @@ func (c *compaction) run() error {
 		if err := c.pass(); err != nil {
 			return err
 		}
-		moved = c.MovedBytes > before || c.Pass == 1
+		moved = (c.MovedBytes > before || c.Pass == 1) && !c.outrun(2)
 	}
 	if err := c.release(); err != nil {
 		return err
 	}
 	return c.db.pages.Shrink(c.ctx, c.readerWait)
 }
+
+// outrun reports whether writers have made the store so many times as big as it
+// was. They have filled its holes by then, and would only keep Compact going.
+func (c *compaction) outrun(times uint64) bool { return c.inUse > times*(c.began+1024) }
 
 // pass moves down the list pages, the log and the values that are in the way.
 func (c *compaction) pass() error {
@@ -106,21 +118,41 @@ func (c *compaction) pass() error {
 	if err == nil {
 		err = c.release()
 	}
-	for steps, more := uint64(mover.Limit)/stepSize+1, true; err == nil && more && steps > 0; steps-- {
-		err = c.step(func(x *writeTx) error {
-			more = x.pages.Vacate(mover.Limit, stepSize)
-			return nil
-		})
+	if err != nil {
+		return err
 	}
-	return err
+	return c.vacate(mover.Limit)
 }
 
-func (c *compaction) sweep(advance func(*writeTx, *translation.Sweep) error) error {
-	for sw := new(translation.Sweep); !sw.Done; {
-		if err := c.step(func(x *writeTx) error { return advance(x, sw) }); err != nil {
+// vacate moves down the log and the list pages that lie past limit. On a full
+// disk it tries smaller steps, and leaves what it has no room to move.
+func (c *compaction) vacate(limit pagemgr.PageNo) error {
+	for size, left, more := stepSize, int64(limit), true; more && size > 0 && left > 0; {
+		err := c.step(func(x *writeTx) error {
+			more = x.pages.Vacate(limit, size)
+			return nil
+		})
+		if errors.Is(err, ErrNoSpace) {
+			size, more = size/4, true
+		} else if left -= int64(size); err != nil {
 			return err
 		}
-		if c.Pass > 0 {
+	}
+	return nil
+}
+
+// sweep makes a pass over the table, and treats a full disk as vacate does.
+func (c *compaction) sweep(advance func(*writeTx, *translation.Sweep) error) error {
+	for sw := new(translation.Sweep); !sw.Done && !c.outrun(8); {
+		before := *sw
+		switch err := c.step(func(x *writeTx) error { return advance(x, sw) }); {
+		case errors.Is(err, ErrNoSpace):
+			if *sw = before; !sw.Narrow() {
+				return nil
+			}
+		case err != nil:
+			return err
+		case c.Pass > 0:
 			c.report(c.Progress)
 		}
 	}
@@ -150,14 +182,21 @@ func (c *compaction) release() error {
 	return c.repeat(func(x *writeTx, size int) bool { return x.writer.Heap.Release(size) == size || x.pages.CanRelease() })
 }
 
-// repeat runs steps for as long as they report more to do. On a full disk it
-// tries smaller ones.
+// repeat runs steps for as long as they report more to do, but not for much more
+// than waited at first. On a full disk it tries smaller ones.
 func (c *compaction) repeat(work func(x *writeTx, size int) (more bool)) error {
-	for size, more := stepSize, true; more; {
+	var backlog, done int64
+	for size, more := stepSize, true; more && done <= backlog; {
 		err := c.step(func(x *writeTx) error {
+			if done == 0 {
+				backlog = freelists.Backlog(&x.pages.View) + 4*int64(c.inUse) // the latter for retired pages
+			}
 			more = work(x, size)
 			return nil
 		})
+		if err == nil {
+			done += int64(size)
+		}
 		if errors.Is(err, ErrNoSpace) && size > 1 {
 			size, more = size/4, true
 		} else if err != nil {
@@ -177,6 +216,8 @@ func (c *compaction) step(work func(*writeTx) error) error {
 		return err
 	}
 	defer x.end()
+	c.inUse = x.pages.InUse()
+	c.began = cmp.Or(c.began, c.inUse)
 	x.writer.Seal(c.db.now())
 	if err := work(x); err != nil {
 		return err

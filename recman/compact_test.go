@@ -3,6 +3,7 @@ package recman
 import (
 	"bytes"
 	"context"
+	"errors"
 	"os"
 	"sync"
 	"sync/atomic"
@@ -181,4 +182,51 @@ func TestCompactDropsDeadIDsOfMixedGenerations(t *testing.T) {
 		}
 		return nil
 	}))
+}
+
+func TestCompactEndsBesideABusyWriter(t *testing.T) {
+	for name, c := range map[string]struct {
+		opts   Options
+		change func(tx *Tx, n int) error
+	}{
+		"inserts": {change: func(tx *Tx, _ int) error { return errorOf(tx.InsertBytes(nil)) }},
+		"updates": {change: func(tx *Tx, n int) error { return tx.UpdateBytes(ID(1+n), nil) }},
+		"history": {Options{MinReleaseAge: time.Nanosecond}, func(tx *Tx, n int) error { return tx.UpdateBytes(ID(1+n), nil) }},
+	} {
+		const perCommit, mostCommits = 17_000, 250
+		db := newMemoryDB(t, &c.opts)
+		load(t, db, perCommit)
+		// The writer takes its turn after each of the compaction's steps.
+		commits, compacted := 0, make(chan error, 1)
+		tx := must(db.BeginWrite())
+		go func() {
+			compacted <- db.Compact(background)
+		}()
+		for ; len(compacted) == 0 && commits < mostCommits; commits++ {
+			for n := range perCommit {
+				must(0, c.change(tx, n))
+			}
+			require.NoError(t, tx.Commit())
+			tx = must(db.BeginWrite())
+		}
+		require.NoError(t, errors.Join(tx.Rollback(), <-compacted))
+		require.Less(t, commits, mostCommits, name)
+	}
+}
+
+func TestARefusedCutLeavesTheStoreWritable(t *testing.T) {
+	disk := new(simdisk.Disk)
+	db := newSimDB(t, disk, nil)
+	require.NoError(t, db.Delete(must(db.InsertBytes(make([]byte, 4<<20)))))
+	disk.SetHook(func(c simdisk.Call) error {
+		if c.Op == simdisk.Resize && c.Len < disk.Size() {
+			return simdisk.ErrIO
+		}
+		return nil
+	})
+	require.ErrorContains(t, db.Compact(background), "cut the file")
+	must(db.Insert("still writable"))
+	disk.SetHook(nil)
+	require.NoError(t, db.Compact(background))
+	require.Less(t, disk.Size(), int64(1<<20))
 }

@@ -29,6 +29,9 @@ func (db *DB) WriteConcurrent(ctx context.Context, fn func(*Tx) error) error {
 	var streams uploads
 	defer streams.end()
 	run := func(tx *Tx) error {
+		if fn == nil {
+			return failed("begin", errNoFunc)
+		}
 		tx.uploads = &streams
 		if err := fn(tx); err != nil {
 			return err

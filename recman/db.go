@@ -36,9 +36,26 @@ type DB struct {
 	stopWaiters context.CancelCauseFunc
 }
 
+// valid reports whether db came from Open, and is not nil or a zero value.
+func (db *DB) valid() bool { return db != nil && db.pages != nil }
+
+// pin holds the latest commit.
+func (db *DB) pin() (pagemgr.Pin, error) {
+	if !db.valid() {
+		return pagemgr.Pin{}, raw.ErrNoDB
+	}
+	return db.pages.Pin()
+}
+
 // Close makes every commit durable and gives up the file. It commits nothing,
 // and does not wait for open transactions: they give ErrClosed from now on.
+//
+// If the file was removed or replaced while the store was open, its commits are
+// lost with it, and the error matches fs.ErrNotExist. A rename does no harm.
 func (db *DB) Close() error {
+	if !db.valid() {
+		return failed("close", raw.ErrNoDB)
+	}
 	if db.closing.Swap(true) {
 		return db.failed("close", ErrClosed)
 	}
@@ -58,7 +75,7 @@ func (db *DB) Close() error {
 // BeginView starts a transaction that reads the latest commit. Rollback must end
 // it: until then, no space that later commits free can be used again.
 func (db *DB) BeginView() (*Tx, error) {
-	pin, err := db.pages.Pin()
+	pin, err := db.pin()
 	if err != nil {
 		return nil, db.failed("begin", err)
 	}
@@ -71,7 +88,15 @@ func (db *DB) BeginView() (*Tx, error) {
 
 // BeginWrite waits for the last writing transaction to end, and starts one.
 // Commit or Rollback must end it.
-func (db *DB) BeginWrite() (*Tx, error) { return db.beginWrite(db.open) }
+func (db *DB) BeginWrite() (*Tx, error) { return db.beginWrite(db.untilClosed()) }
+
+// untilClosed is the context of a write that was given none.
+func (db *DB) untilClosed() context.Context {
+	if !db.valid() {
+		return context.Background()
+	}
+	return db.open
+}
 
 func (db *DB) beginWrite(ctx context.Context) (*Tx, error) {
 	x, err := db.beginWriteTx(ctx)
@@ -116,6 +141,9 @@ func (db *DB) WriteContext(ctx context.Context, fn func(*Tx) error) error {
 
 // unlessCancelled returns fn, made to fail if ctx has ended when it returns.
 func unlessCancelled(ctx context.Context, fn func(*Tx) error) func(*Tx) error {
+	if fn == nil {
+		return nil
+	}
 	return func(tx *Tx) error {
 		if err := fn(tx); err != nil {
 			return err

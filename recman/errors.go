@@ -63,7 +63,7 @@ func failed(op string, err error) error {
 // failed is for an operation on an open store. A read that was under way at
 // Close may meet another opener's writes, which are no damage.
 func (db *DB) failed(op string, err error) error {
-	if err != nil && db.pages.Closed() && errors.Is(err, ErrCorrupt) {
+	if err != nil && db.valid() && db.pages.Closed() && errors.Is(err, ErrCorrupt) {
 		err = ErrClosed
 	}
 	return failed(op, err)

@@ -45,11 +45,12 @@ func (in injection) run(t *testing.T, w workload, nth int) bool {
 	if err != nil || !in.reads && !errors.Is(in.err, ErrNoSpace) {
 		require.ErrorIs(t, err, in.err, where)
 	}
+	isCut := failed.Op == simdisk.Resize && failed.Len < disk.Size() // which leaves nothing in doubt
 	last := l.lastAcknowledged()
 	if db != nil {
 		require.NoError(t, db.View(l.model(last).matches), where)
 		switch stuck := db.pages.WriteErr() != nil; {
-		case errors.Is(in.err, simdisk.ErrIO) && !in.reads:
+		case errors.Is(in.err, simdisk.ErrIO) && !in.reads && !isCut:
 			require.ErrorIs(t, db.SetRoot(0, 1), in.err, where)
 		case !stuck:
 			require.NoError(t, l.commit(db, seededRand(1), 5, false), where)

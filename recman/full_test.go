@@ -165,3 +165,29 @@ func TestAStoreFullOfHistoryRecoversInTime(t *testing.T) {
 	require.NoError(t, at(db, 1000).Compact(background))
 	require.Greater(t, len(fill(t, db, 20)), 1000)
 }
+
+func TestDeletesGetOutOfAStoreFullOfSparseIDs(t *testing.T) {
+	for _, step := range []int64{600, 40_000, -40_000, 1 << 27} {
+		for _, exclusive := range []bool{true, false} {
+			db := newMemoryDB(t, &Options{MaxBytes: 1 << 20})
+			var ids []ID
+			for id := ID(1 << 33); ; id += ID(step) {
+				if err := either(db, exclusive, func(tx *Tx) error { return tx.InsertAt(id, 0) }); err != nil {
+					require.ErrorIs(t, err, ErrNoSpace)
+					break
+				}
+				ids = append(ids, id)
+			}
+			seededRand(1).Shuffle(len(ids), func(i, j int) { ids[i], ids[j] = ids[j], ids[i] })
+			for _, id := range ids {
+				require.NoError(t, db.Delete(id), step)
+			}
+			require.NoError(t, db.Compact(background), step)
+			require.NoError(t, errorOf(db.Insert(0)), step)
+			require.NoError(t, db.Write(func(tx *Tx) error {
+				require.ErrorIs(t, tx.InsertAt(ids[0], 0), ErrExists, "a dead id stays dead")
+				return nil
+			}))
+		}
+	}
+}

@@ -18,7 +18,7 @@ type Commit struct {
 // latest commit, which is the only one unless Options.MinReleaseAge is set. Their
 // times never go back: when the clock does, the earlier ones move back with it.
 func (db *DB) History() ([]Commit, error) {
-	pin, err := db.pages.Pin()
+	pin, err := db.pin()
 	if err != nil {
 		return nil, db.failed("list commits", err)
 	}
@@ -54,6 +54,9 @@ func (db *DB) viewPast(op string, fn func(*Tx) error, choose func(*translation.R
 		table := &tx.source.(*readTx).table
 		if tx.commit, err = choose(table); err == nil {
 			*table, err = table.At(tx.commit)
+		}
+		if err == nil && fn == nil {
+			err = errNoFunc
 		}
 		if err != nil {
 			return db.failed(op, err)

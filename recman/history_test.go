@@ -117,3 +117,24 @@ func TestHistoryIsReleasedAfterAClockThatWasAhead(t *testing.T) {
 		return nil
 	}))
 }
+
+func TestAnOldReadDoesNotWalkEveryLaterVersion(t *testing.T) {
+	disk, opts := new(simdisk.Disk), &Options{MinReleaseAge: time.Hour, NoSync: true}
+	db := newSimDB(t, disk, opts)
+	id := must(db.Insert(1))
+	const versions = 5000
+	for n := 2; n <= versions; n++ {
+		require.NoError(t, db.Update(id, n))
+	}
+	require.NoError(t, db.Close())
+	db = newSimDB(t, disk, opts)
+	for n := 1; n <= versions; n += 37 {
+		require.NoError(t, db.ViewAt(uint64(n), func(tx *Tx) error {
+			reads := 0
+			disk.SetHook(func(simdisk.Call) error { reads++; return nil })
+			require.Equal(t, n, must(Fetch[int](tx, id)))
+			require.Less(t, reads, versions/10)
+			return nil
+		}))
+	}
+}

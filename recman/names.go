@@ -67,7 +67,7 @@ func (b bucket) find(name string) (int, bool) {
 // Named returns the id that a name holds, or ErrNotFound.
 func (tx *Tx) Named(name string) (ID, error) {
 	id, err := tx.named(name)
-	return id, tx.db.failedOnName("name", name, err)
+	return id, tx.owner().failedOnName("name", name, err)
 }
 
 // foundName is where a name was last found. It holds for any transaction in
@@ -80,13 +80,16 @@ type foundName struct {
 var nameSeed = maphash.MakeSeed()
 
 func (tx *Tx) named(name string) (ID, error) {
+	if err := tx.readErr(); err != nil {
+		return 0, err
+	}
 	recent := &tx.db.recentNames[maphash.String(nameSeed, name)%uint64(len(tx.db.recentNames))]
-	if found := recent.Load(); found != nil && found.Name.Name == name && tx.readErr() == nil {
+	if found := recent.Load(); found != nil && found.Name.Name == name {
 		if now, err := tx.source.lookup(found.bucket.ID); err == nil && now == found.bucket {
 			return found.ID, nil
 		}
 	}
-	b, err := tx.bucketFor(name, tx.readErr())
+	b, err := tx.bucketFor(name, nil)
 	if err != nil {
 		return 0, err
 	}
@@ -103,7 +106,7 @@ func (tx *Tx) named(name string) (ID, error) {
 // SetNamed makes a name hold an id, or removes the name if id is 0. A name is any
 // string of up to MaxNameLen bytes. It holds any 64 bits, which need not be a live id.
 func (tx *Tx) SetNamed(name string, id ID) error {
-	return tx.db.failedOnName("set name", name, tx.setNamed(name, id))
+	return tx.owner().failedOnName("set name", name, tx.setNamed(name, id))
 }
 
 func (tx *Tx) setNamed(name string, id ID) error {
@@ -137,7 +140,7 @@ func (tx *Tx) Names() iter.Seq2[Name, error] {
 			})
 		}
 		if err != nil {
-			yield(Name{}, tx.db.failed("list names", err))
+			yield(Name{}, tx.owner().failed("list names", err))
 			return
 		}
 		slices.SortFunc(all, func(x, y Name) int { return strings.Compare(x.Name, y.Name) })

@@ -60,7 +60,7 @@ func open(path string, opts *Options, c setup.Config) (*DB, error) {
 		log: cmp.Or(o.Logger, slog.New(slog.DiscardHandler)), compacting: make(chan struct{}, 1),
 	}
 	db.dbHandle = raw.NewHandle[raw.DB](rawDB{db})
-	c.Label, c.Logger, c.LockWait = db.codec.label(), db.log, o.LockWait
+	c.Label, c.Logger, c.LockWait = db.codec.label(), o.Logger, o.LockWait
 	c.ReadOnly, c.NoSync, c.NoMmap, c.NoCreate = o.ReadOnly, o.NoSync, o.NoMmap, o.NoCreate
 	c.GrowBy, c.MaxBytes = o.GrowBy, o.MaxBytes
 
@@ -82,6 +82,9 @@ func open(path string, opts *Options, c setup.Config) (*DB, error) {
 // fill need not wait for the disk. An existing file is never replaced: that
 // gives ErrExists.
 func Build(path string, opts *Options, fill func(*DB) error) error {
+	if fill == nil {
+		return failed("build", errNoFunc)
+	}
 	o := *cmp.Or(opts, &Options{})
 	o.NoSync = true
 	var filling bool

@@ -194,7 +194,7 @@ func (r rawTx) Local(key raw.Key, create func() raw.Local) raw.Local {
 // flushLocals has structures write what they hold back, if the Tx can be written.
 func (tx *Tx) flushLocals() error {
 	err := tx.writeErr()
-	for i := 0; i < len(tx.locals) && err == nil; i++ {
+	for i := 0; err == nil && i < len(tx.locals); i++ {
 		err = tx.sink.fail(tx.locals[i].Flush())
 	}
 	return err

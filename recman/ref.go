@@ -1,5 +1,7 @@
 package recman
 
+import "github.com/gojdbm/gojdbm/internal/structure/raw"
+
 // Source is something to fetch from: a *DB or a *Tx.
 type Source interface {
 	Fetch(id ID, into any) error
@@ -8,6 +10,9 @@ type Source interface {
 // Fetch returns a record decoded as a T.
 func Fetch[T any](from Source, id ID) (T, error) {
 	var v T
+	if from == nil {
+		return v, failed("fetch", raw.ErrNoTx)
+	}
 	if err := from.Fetch(id, &v); err != nil {
 		var zero T
 		return zero, err

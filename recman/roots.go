@@ -41,7 +41,7 @@ func (tx *Tx) rootFailed(op string, i int, err error) error {
 	if err == nil {
 		return nil
 	}
-	return tx.db.failed(fmt.Sprintf("%s %d", op, i), err)
+	return tx.owner().failed(fmt.Sprintf("%s %d", op, i), err)
 }
 
 // roots reads the roots, for a use of root i, unless there is a refusal already.

@@ -54,7 +54,7 @@ type SlotUse struct {
 
 // Stats describes the store. It reads about one page for every 65,000 records.
 func (db *DB) Stats() (Stats, error) {
-	pin, err := db.pages.Pin()
+	pin, err := db.pin()
 	if err != nil {
 		return Stats{}, db.failed("stats", err)
 	}

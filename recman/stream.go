@@ -16,7 +16,7 @@ func (tx *Tx) InsertStream(r io.Reader) (id ID, err error) {
 	if err = errNoReader; r != nil {
 		id, err = tx.insert(change{kind: record.Value, from: r})
 	}
-	return id, tx.db.failed("insert", err)
+	return id, tx.owner().failed("insert", err)
 }
 
 // UpdateStream replaces a record with all that r gives. If r fails, the record
@@ -26,7 +26,7 @@ func (tx *Tx) UpdateStream(id ID, r io.Reader) error {
 	if r != nil {
 		err = tx.update(id, change{from: r})
 	}
-	return tx.db.failedOn("update", id, err)
+	return tx.owner().failedOn("update", id, err)
 }
 
 var errNoReader = fmt.Errorf("%w: a nil reader", ErrInvalid)
@@ -45,20 +45,37 @@ func (tx *Tx) OpenStream(id ID) (*Stream, error) {
 		r, err = tx.open(e)
 	}
 	if err != nil {
-		return nil, tx.db.failedOn("open", id, err)
+		return nil, tx.owner().failedOn("open", id, err)
 	}
 	return &Stream{r}, nil
 }
 
+var errNoStream = fmt.Errorf("recman: read: %w: a nil or zero Stream; OpenStream makes one", ErrInvalid)
+
+func (s *Stream) valid() bool { return s != nil && s.r != nil }
+
 // Size returns the record's length in bytes.
-func (s *Stream) Size() int64 { return s.r.Size() }
+func (s *Stream) Size() int64 {
+	if !s.valid() {
+		return 0
+	}
+	return s.r.Size()
+}
 
 // Read implements io.Reader.
-func (s *Stream) Read(p []byte) (int, error) { return s.r.Read(p) }
+func (s *Stream) Read(p []byte) (int, error) {
+	if !s.valid() {
+		return 0, errNoStream
+	}
+	return s.r.Read(p)
+}
 
 // ReadAt implements io.ReaderAt.
 func (s *Stream) ReadAt(p []byte, off int64) (int, error) {
-	if off < 0 {
+	switch {
+	case !s.valid():
+		return 0, errNoStream
+	case off < 0:
 		return 0, fmt.Errorf("recman: read: %w: offset %d", ErrInvalid, off)
 	}
 	return s.r.ReadAt(p, off)
@@ -66,6 +83,9 @@ func (s *Stream) ReadAt(p []byte, off int64) (int, error) {
 
 // Seek implements io.Seeker. It reads nothing.
 func (s *Stream) Seek(offset int64, whence int) (int64, error) {
+	if !s.valid() {
+		return 0, errNoStream
+	}
 	at, err := s.r.Seek(offset, whence)
 	if err != nil {
 		return 0, fmt.Errorf("recman: seek: %w: offset %d, whence %d", ErrInvalid, offset, whence)

@@ -37,11 +37,26 @@ func (tx *Tx) attach(db *DB, from source, to sink) *Tx {
 
 // CommitNumber returns the number of the commit that the transaction began on.
 // Each commit that changes something has the next number.
-func (tx *Tx) CommitNumber() uint64 { return tx.commit }
+func (tx *Tx) CommitNumber() uint64 {
+	if tx == nil {
+		return 0
+	}
+	return tx.commit
+}
+
+// owner returns the transaction's DB, which for a nil or zero Tx is nil.
+func (tx *Tx) owner() *DB {
+	if tx == nil {
+		return nil
+	}
+	return tx.db
+}
 
 // readErr returns why the transaction cannot be used, or nil.
 func (tx *Tx) readErr() error {
 	switch {
+	case tx.owner() == nil:
+		return raw.ErrNoTx
 	case tx.done.Load():
 		return ErrTxDone
 	case tx.db.pages.Closed():
@@ -51,6 +66,8 @@ func (tx *Tx) readErr() error {
 	}
 	return nil
 }
+
+var errNoFunc = fmt.Errorf("%w: a nil function", ErrInvalid)
 
 var errReadingTx = fmt.Errorf("the transaction is %w", ErrReadOnly)
 
@@ -71,6 +88,9 @@ func (tx *Tx) writeErr() error {
 func (tx *Tx) run(fn func(*Tx) error) error {
 	tx.managed = true
 	defer tx.end()
+	if fn == nil {
+		return failed("begin", errNoFunc)
+	}
 	if err := fn(tx); err != nil || tx.sink == nil {
 		return err
 	}
@@ -92,6 +112,8 @@ func (tx *Tx) end() {
 // endErr returns why the caller may not end the transaction, or nil.
 func (tx *Tx) endErr() error {
 	switch {
+	case tx.owner() == nil:
+		return raw.ErrNoTx
 	case tx.done.Load():
 		return ErrTxDone
 	case tx.managed || tx.savepoints > 0 || tx.streaming:
@@ -105,7 +127,7 @@ func (tx *Tx) endErr() error {
 // transaction it is Rollback.
 func (tx *Tx) Commit() error {
 	if err := tx.endErr(); err != nil {
-		return tx.db.failed("commit", err)
+		return tx.owner().failed("commit", err)
 	}
 	defer tx.end()
 	if tx.sink == nil {
@@ -119,7 +141,7 @@ func (tx *Tx) finish() error {
 	if err == nil {
 		err = tx.sink.commit()
 	}
-	return tx.db.failed("commit", err)
+	return tx.owner().failed("commit", err)
 }
 
 // Rollback ends the transaction with no effect. After its end it gives
@@ -129,14 +151,17 @@ func (tx *Tx) Rollback() error {
 	if err == nil {
 		tx.end()
 	}
-	return tx.db.failed("roll back", err)
+	return tx.owner().failed("roll back", err)
 }
 
 // Savepoint runs fn. If fn returns an error or panics, what it changed is undone,
 // and the transaction can go on. Savepoints nest.
 func (tx *Tx) Savepoint(fn func() error) error {
 	if err := tx.flushLocals(); err != nil {
-		return tx.db.failed("savepoint", err)
+		return tx.owner().failed("savepoint", err)
+	}
+	if fn == nil {
+		return failed("savepoint", errNoFunc)
 	}
 	kept := false
 	tx.savepoints++

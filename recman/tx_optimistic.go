@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/pagemgr"
 	"github.com/gojdbm/gojdbm/rwstore"
 	"github.com/gojdbm/gojdbm/translation"
@@ -80,6 +81,9 @@ type undo struct {
 func (db *DB) beginOptimisticTx(ctx context.Context) (*optimisticTx, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
+	}
+	if !db.valid() {
+		return nil, raw.ErrNoDB
 	}
 	pages, err := db.pages.NewContext()
 	if err != nil {
@@ -351,6 +355,9 @@ func (o *optimisticTx) replay(x *writeTx) (err error) {
 		case picked:
 			x.writer.TakePicked(id)
 		case chosen:
+			if err := x.writer.AffordChosen(id); err != nil {
+				return err
+			}
 			x.writer.TakeChosen(id)
 		}
 		if err := x.writer.Put(id, c.kind, c.addr); err != nil {

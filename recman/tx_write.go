@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/gojdbm/gojdbm/internal/base/record"
+	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/pagemgr"
 	"github.com/gojdbm/gojdbm/rwstore"
 	"github.com/gojdbm/gojdbm/translation"
@@ -20,6 +21,9 @@ type writeTx struct {
 
 // beginWriteTx starts the transaction of a user's write.
 func (db *DB) beginWriteTx(ctx context.Context) (*writeTx, error) {
+	if !db.valid() {
+		return nil, raw.ErrNoDB
+	}
 	// Freed space and old history come back only with a commit, and a store that
 	// is too full for the user's may never make one.
 	if db.starved.Load() && db.starved.Swap(false) {
@@ -56,6 +60,11 @@ func (x *writeTx) available(id record.ID) error { return x.table.Available(id) }
 
 // apply stores the value first: that is the step that may be refused.
 func (x *writeTx) apply(c change) (id record.ID, err error) {
+	if c.chosen {
+		if err := x.writer.AffordChosen(c.old.ID); err != nil {
+			return 0, err
+		}
+	}
 	var addr rwstore.Addr
 	if c.from != nil {
 		addr, err = x.writer.Heap.PutFrom(c.from)

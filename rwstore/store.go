@@ -30,6 +30,8 @@ var (
 	ErrTxDone   = fault.ErrTxDone
 )
 
+var errZero = fmt.Errorf("%w: a nil or zero Store or Tx", fault.ErrInvalid)
+
 const label = "rwstore"
 
 var (
@@ -77,7 +79,14 @@ func open(path string, c setup.Config) (*Store, error) {
 }
 
 // Close closes the store. It commits nothing, and open transactions fail.
-func (s *Store) Close() error { return s.pages.Close() }
+func (s *Store) Close() error {
+	if !s.valid() {
+		return errZero
+	}
+	return s.pages.Close()
+}
+
+func (s *Store) valid() bool { return s != nil && s.pages != nil }
 
 // Tx is a transaction. Commit or Rollback must end it.
 type Tx struct {
@@ -90,6 +99,9 @@ type Tx struct {
 
 // BeginView starts a transaction that reads the latest commit.
 func (s *Store) BeginView() (*Tx, error) {
+	if !s.valid() {
+		return nil, errZero
+	}
 	pin, err := s.pages.Pin()
 	if err != nil {
 		return nil, err
@@ -99,6 +111,9 @@ func (s *Store) BeginView() (*Tx, error) {
 
 // BeginWrite waits for the last writing transaction to end, and starts one.
 func (s *Store) BeginWrite() (*Tx, error) {
+	if !s.valid() {
+		return nil, errZero
+	}
 	pages, err := s.pages.Begin(context.Background())
 	if err != nil {
 		return nil, err
@@ -110,6 +125,8 @@ func (s *Store) BeginWrite() (*Tx, error) {
 
 func (tx *Tx) usable(write bool) error {
 	switch {
+	case tx == nil || tx.store == nil:
+		return errZero
 	case tx.done:
 		return ErrTxDone
 	case tx.store.pages.Closed():
@@ -245,7 +262,7 @@ func (tx *Tx) SetRoot(addr Addr) error {
 
 // Commit makes the transaction's changes durable, all or none, and ends it.
 func (tx *Tx) Commit() error {
-	if tx.done || tx.heap.pages == nil {
+	if tx == nil || tx.done || tx.heap.pages == nil {
 		return tx.Rollback()
 	}
 	tx.done = true
@@ -257,6 +274,9 @@ func (tx *Tx) Commit() error {
 
 // Rollback ends the transaction with no effect.
 func (tx *Tx) Rollback() error {
+	if tx == nil || tx.store == nil {
+		return errZero
+	}
 	if tx.done {
 		return ErrTxDone
 	}

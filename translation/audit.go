@@ -12,9 +12,10 @@ import (
 func (r *Reader) Audit(report *audit.Report) {
 	heap := rwstore.NewAuditor(r.View(), report)
 	var records int64
+	excused := freelists.SlotsLeftOff(&r.view)
 	r.scan(0, endOfSlots, func(e Entry, err error) bool {
 		if report.Unreadable(err); err == nil {
-			r.auditEntry(e, report)
+			r.auditEntry(e, &excused, report)
 		}
 		if !e.Addr().IsZero() {
 			heap.Value(e.Addr(), e)
@@ -36,7 +37,7 @@ func (r *Reader) Audit(report *audit.Report) {
 	heap.Finish()
 }
 
-func (r *Reader) auditEntry(e Entry, report *audit.Report) {
+func (r *Reader) auditEntry(e Entry, excused *uint64, report *audit.Report) {
 	v, s := r.View(), slotOf(e.ID)
 	switch {
 	case e.Kind > record.Node:
@@ -44,7 +45,11 @@ func (r *Reader) auditEntry(e Entry, report *audit.Report) {
 	case s < numSlots/2 && uint64(s) >= v.Var(varFresh):
 		report.Problemf("TRANSLATION: %v is in a slot that was never handed out", e)
 	case s < numSlots/2 && e.Kind == record.Dead && generationOf(e.ID) < maxGeneration && !freelists.HasSlot(&v, s) && v.Err() == nil:
-		report.Problemf("FREELOGIDS lacks slot %d", s)
+		if *excused == 0 {
+			report.Problemf("FREELOGIDS lacks slot %d", s)
+		} else {
+			*excused--
+		}
 	}
 }
 

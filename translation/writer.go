@@ -85,6 +85,16 @@ func (w *Writer) TakePicked(id ID) {
 	w.pages.SetVar(varFresh, uint64(s)+1)
 }
 
+// AffordChosen refuses a chosen id whose entry would take a new page of a store
+// that is full. Each sparse id takes one, so they could use up what deletes need.
+func (w *Writer) AffordChosen(id ID) error {
+	a, i, _, present := locate(&w.pages.View, slotOf(id))
+	if g, _ := packedGroup(&w.pages.View, slotOf(id)); !present {
+		i = g.entryAt(g.count)
+	}
+	return w.pages.Afford(a, i, 0)
+}
+
 // TakeChosen takes an available id that a caller chose. Put must follow.
 //
 // The slots that it skips are never handed out, as a link in imported data may
@@ -123,10 +133,22 @@ func (w *Writer) delete(id ID) error {
 	}
 	// A chosen slot in the upper half is left off, or picks would follow it there.
 	if uint64(s) < w.pages.Var(varFresh) {
-		freelists.AddSlot(w.pages, s)
+		if w.amongOthers(s) {
+			freelists.AddSlot(w.pages, s)
+		} else {
+			freelists.OfferSlot(w.pages, s)
+		}
 		w.lowest = min(w.lowest, s)
 	}
 	return w.replace(s, vacant(generation+1))
+}
+
+// amongOthers reports whether a slot seems to lie in a dense stretch of the table,
+// whose slots share a page of FREELOGIDS by the thousand.
+func (w *Writer) amongOthers(s slot) bool {
+	const far = 100
+	used := func(s slot) bool { return s < numSlots && get(&w.pages.View, s) != words{} }
+	return uint64(s) < w.pages.InUse()*pagemgr.WordsPerPage/2 || used(s-1) && used(s-far) || used(s+1) && used(s+far)
 }
 
 func (w *Writer) replace(s slot, entry words) error {

@@ -2,7 +2,10 @@ package vfs
 
 import (
 	"encoding/binary"
+	"errors"
+	"math"
 	"runtime/debug"
+	"sync/atomic"
 )
 
 // Mapping is a read-only view of a file that follows the writes to it. Its
@@ -12,6 +15,31 @@ type Mapping struct {
 	data  []byte
 	slack int64 // how far the file may outgrow data before mapping again pays
 	unmap func() error
+}
+
+// mapped is the bytes of address space that the process's stores take.
+var mapped atomic.Int64
+
+// newMapping maps so many bytes, unless the stores would then take over an eighth
+// of the address space. A Go process dies when its heap finds none left, while a
+// store can do without a mapping.
+func newMapping(length, space int64, mapFile func(length int) (*Mapping, error)) (m *Mapping, err error) {
+	if math.MaxInt == math.MaxInt32 {
+		space = min(space, 1<<32)
+	}
+	if err = errors.ErrUnsupported; mapped.Add(length) <= space/8 {
+		m, err = mapFile(int(length))
+	}
+	if err != nil {
+		mapped.Add(-length)
+		return nil, err
+	}
+	unmap := m.unmap
+	m.unmap = func() error {
+		mapped.Add(-length)
+		return unmap()
+	}
+	return m, nil
 }
 
 // Outgrown reports whether a file of this size should be mapped anew.

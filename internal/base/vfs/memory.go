@@ -108,6 +108,9 @@ func (m *Memory) Sync() error { return nil }
 // Map implements File.
 func (m *Memory) Map(int64) (*Mapping, error) { return nil, errors.ErrUnsupported }
 
+// Removed implements File.
+func (m *Memory) Removed() bool { return false }
+
 // Close implements File, and lets the memory go.
 func (m *Memory) Close() error {
 	m.closed.Store(true)

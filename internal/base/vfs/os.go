@@ -3,9 +3,7 @@ package vfs
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"runtime"
 	"time"
 
@@ -17,15 +15,33 @@ import (
 type osFile struct {
 	*os.File
 	reader *os.File
+	linked bool // it had a name when it was locked, by its count of links
 }
 
 // Open opens an existing file and locks it: shared if readOnly, else
 // exclusively. It tries for the lock until wait has passed. The lock belongs to
 // the open file, so it keeps out this process too, and dies with it.
 func Open(path string, readOnly bool, wait time.Duration) (File, error) {
+	// Each try opens the path anew, as it may come to name another file.
+	for deadline, swaps := time.Now().Add(wait), 0; ; {
+		f, err := openLocked(path, readOnly)
+		switch {
+		case err == nil:
+			return f, nil
+		case errors.Is(err, errSwapped) && swaps < 100:
+			swaps++
+		case errors.Is(err, fault.ErrLocked) && time.Now().Before(deadline):
+			time.Sleep(10 * time.Millisecond)
+		default:
+			return nil, err
+		}
+	}
+}
+
+func openLocked(path string, readOnly bool) (osFile, error) {
 	// Opening a pipe or a device could block, or do harm.
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		return nil, fmt.Errorf("%w: not a regular file", fault.ErrFormat)
+		return osFile{}, fmt.Errorf("%w: not a regular file", fault.ErrFormat)
 	}
 	flag := os.O_RDWR
 	if readOnly {
@@ -33,56 +49,43 @@ func Open(path string, readOnly bool, wait time.Duration) (File, error) {
 	}
 	raw, err := os.OpenFile(path, flag, 0)
 	if err != nil {
-		return nil, err
+		return osFile{}, err
 	}
-	f := osFile{raw, raw}
-	for deadline := time.Now().Add(wait); ; time.Sleep(10 * time.Millisecond) {
-		err := f.control(func(fd uintptr) error { return tryLock(fd, readOnly) })
-		if err == nil && runtime.GOOS == "windows" {
-			// Windows runs one call at a time on a handle, and a read must not
-			// wait for a sync.
-			f.reader, err = os.Open(path)
-		}
-		if err == nil {
-			return f, nil
-		}
-		if !errors.Is(err, fault.ErrLocked) || !time.Now().Before(deadline) {
-			return nil, errors.Join(err, raw.Close())
-		}
+	f := osFile{File: raw, reader: raw}
+	if err = f.lock(path, readOnly); err == nil && runtime.GOOS == "windows" {
+		// Windows runs one call at a time on a handle, and a read must not
+		// wait for a sync.
+		f.reader, err = os.Open(path)
 	}
+	if err != nil {
+		return osFile{}, errors.Join(err, raw.Close())
+	}
+	return f, nil
 }
+
+// lock takes the lock, and makes sure that the file is still the one at path: it
+// may have been removed or replaced since it was opened.
+func (f *osFile) lock(path string, shared bool) error {
+	if err := f.control(func(fd uintptr) error { return tryLock(fd, shared) }); err != nil {
+		return err
+	}
+	held, err := f.Stat()
+	if err != nil {
+		return err
+	}
+	switch named, err := os.Stat(path); {
+	case err != nil:
+		return err
+	case !os.SameFile(held, named):
+		return errSwapped
+	}
+	f.linked = !unlinked(held)
+	return nil
+}
+
+var errSwapped = fmt.Errorf("%w: the file keeps being replaced", fault.ErrLocked)
 
 var errHeld = fmt.Errorf("%w: it is open elsewhere, in this process or another", fault.ErrLocked)
-
-// Create makes path, with mode 0600, all or nothing. fill is given the name of
-// an empty file beside it, and must leave that synced and closed. Create never
-// replaces a file: it returns an error that matches fs.ErrExist.
-func Create(path string, fill func(temp string) error) error {
-	taken := &fs.PathError{Op: "create", Path: path, Err: fs.ErrExist}
-	if _, err := os.Lstat(path); err == nil {
-		return taken
-	}
-	if path == "" {
-		return fmt.Errorf("%w: an empty path", fault.ErrInvalid)
-	}
-	f, err := os.CreateTemp(filepath.Dir(path), ".gojdbm-*.tmp")
-	if err != nil {
-		return &fs.PathError{Op: "create", Path: path, Err: errors.Unwrap(err)}
-	}
-	temp := f.Name()
-	defer os.Remove(temp)
-	if err := f.Close(); err != nil {
-		return err
-	}
-	if err := fill(temp); err != nil {
-		return err
-	}
-	err = publish(temp, path)
-	if errors.Is(err, fs.ErrExist) {
-		return taken
-	}
-	return err
-}
 
 func (f osFile) ReadAt(p []byte, off int64) (int, error) { return f.reader.ReadAt(p, off) }
 
@@ -108,6 +111,11 @@ func (f osFile) Resize(size int64) error {
 		return markNoSpace(f.grow(old, size))
 	}
 	return f.Truncate(size)
+}
+
+func (f osFile) Removed() bool {
+	info, err := f.Stat()
+	return f.linked && err == nil && unlinked(info)
 }
 
 func (f osFile) Close() error {

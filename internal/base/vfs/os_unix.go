@@ -3,11 +3,13 @@
 package vfs
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
-	"math"
 	"os"
-	"path/filepath"
+	"syscall"
+
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 
 	"golang.org/x/sys/unix"
 )
@@ -42,37 +44,64 @@ func isNoSpace(err error) bool {
 	return errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) || errors.Is(err, unix.EFBIG)
 }
 
+func unlinked(info fs.FileInfo) bool {
+	stat, ok := info.Sys().(*syscall.Stat_t)
+	return ok && stat.Nlink == 0
+}
+
 // Map maps past the end of the file, so that growth seldom needs a new mapping.
 func (f osFile) Map(size int64) (*Mapping, error) {
-	length := max(2*size, 16<<20)
-	if math.MaxInt > math.MaxInt32 {
-		length = max(length, 1<<30)
-	} else if length > 1<<29 {
-		return nil, errors.ErrUnsupported // leave a 32-bit process its address space
-	}
-	var data []byte
-	err := f.control(func(fd uintptr) (err error) {
-		data, err = unix.Mmap(int(fd), 0, int(length), unix.PROT_READ, unix.MAP_SHARED)
-		return os.NewSyscallError("mmap", err)
+	return newMapping(max(2*size, 1<<20), addressSpace(), func(length int) (*Mapping, error) {
+		var data []byte
+		err := f.control(func(fd uintptr) (err error) {
+			data, err = unix.Mmap(int(fd), 0, length, unix.PROT_READ, unix.MAP_SHARED)
+			return os.NewSyscallError("mmap", err)
+		})
+		return &Mapping{data: data, unmap: func() error { return unix.Munmap(data) }}, err
 	})
-	if err != nil {
-		return nil, err
-	}
-	return &Mapping{data: data, unmap: func() error { return unix.Munmap(data) }}, nil
 }
+
+// link is os.Link, but for tests of file systems that lack it.
+var link = os.Link
 
 // publish durably gives temp the name path, unless that is taken.
 func publish(temp, path string) error {
-	err := os.Link(temp, path)
+	err := link(temp, path)
 	if err == nil {
 		err = os.Remove(temp)
-	} else if _, statErr := os.Lstat(path); errors.Is(statErr, fs.ErrNotExist) {
-		err = os.Rename(temp, path) // a file system without hard links
+	} else if !errors.Is(err, fs.ErrExist) {
+		err = renameExclusively(temp, path)
 	}
+	// The name is synced even if it is a rival's: the caller may go on to use it.
+	return cmp.Or(syncFolder(folderOf(path)), err)
+}
+
+// renameExclusively is for file systems without hard links. It takes the name
+// with an empty file, and replaces that only while it holds its lock. Whoever has
+// opened the empty file meanwhile either has the lock first, and keeps the name,
+// or finds on getting it that the file has been replaced.
+func renameExclusively(temp, path string) error {
+	raw, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
 	if err != nil {
 		return err
 	}
-	dir, err := os.Open(filepath.Dir(path))
+	defer raw.Close()
+	f := osFile{File: raw}
+	err = f.lock(path, false)
+	if size, _ := f.Size(); errors.Is(err, fault.ErrLocked) || size > 0 {
+		return fs.ErrExist
+	}
+	if err == nil {
+		err = os.Rename(temp, path)
+	}
+	if err != nil {
+		return errors.Join(err, os.Remove(path))
+	}
+	return nil
+}
+
+func syncFolder(path string) error {
+	dir, err := os.Open(path)
 	if err != nil {
 		return err
 	}

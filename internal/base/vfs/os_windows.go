@@ -2,6 +2,7 @@ package vfs
 
 import (
 	"errors"
+	"io/fs"
 	"math"
 	"os"
 	"unsafe"
@@ -34,12 +35,16 @@ func isNoSpace(err error) bool {
 		errors.Is(err, windows.ERROR_DISK_QUOTA_EXCEEDED)
 }
 
+// unlinked is false, since Windows does not let an open store be removed.
+func unlinked(fs.FileInfo) bool { return false }
+
 // Map maps exactly size bytes, as a read-only view cannot pass the end of the
 // file. What the file gains is read by position until it is an eighth.
 func (f osFile) Map(size int64) (*Mapping, error) {
-	if math.MaxInt == math.MaxInt32 && size > 1<<26 {
-		return nil, errors.ErrUnsupported // leave a 32-bit process its address space
-	}
+	return newMapping(size, math.MaxInt64, func(int) (*Mapping, error) { return f.mapView(size) })
+}
+
+func (f osFile) mapView(size int64) (*Mapping, error) {
 	var addr uintptr
 	err := f.control(func(fd uintptr) error {
 		section, err := windows.CreateFileMapping(windows.Handle(fd), nil, windows.PAGE_READONLY, uint32(size>>32), uint32(size), nil)

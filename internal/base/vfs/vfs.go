@@ -21,6 +21,9 @@ type File interface {
 	// Map maps at least the first size bytes for reading, or returns
 	// errors.ErrUnsupported. A mapping may outlive Close.
 	Map(size int64) (*Mapping, error)
+	// Removed reports whether the file has lost its last name, so that all in
+	// it goes when it is closed.
+	Removed() bool
 	// Close gives up the file and its lock.
 	Close() error
 }

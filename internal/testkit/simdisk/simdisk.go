@@ -330,6 +330,8 @@ func (f *file) Size() (int64, error) { return f.disk.Size(), nil }
 
 func (f *file) Map(int64) (*vfs.Mapping, error) { return nil, errors.ErrUnsupported }
 
+func (f *file) Removed() bool { return false }
+
 func (f *file) Close() error {
 	f.disk.mu.Lock()
 	defer f.disk.mu.Unlock()

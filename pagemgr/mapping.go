@@ -1,0 +1,92 @@
+package pagemgr
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/gojdbm/gojdbm/internal/base/vfs"
+)
+
+// heldMapping is a mapping that a reader may be using.
+type heldMapping struct {
+	*vfs.Mapping
+	// until is the first state whose readers cannot have found it. It is set some
+	// time after the mapping has been replaced, and is 0 before.
+	until Seq
+}
+
+// remap maps the file anew if it has outgrown its mapping. The old one stays
+// until its readers have left.
+func (d *disk) remap() {
+	d.mapMu.Lock()
+	defer d.mapMu.Unlock()
+	size := d.size.Load()
+	if d.noMap || d.paused || !d.mapping.Load().Outgrown(size) {
+		return
+	}
+	m, err := d.file.Map(size)
+	if err != nil {
+		d.noMap = true
+		if !errors.Is(err, errors.ErrUnsupported) {
+			d.log.Warn("cannot map the file; reading by position", "cause", err)
+		}
+		return
+	}
+	d.mappings = append(d.mappings, heldMapping{Mapping: m})
+	d.outgrown.Store(len(d.mappings) > 1)
+	d.mapping.Store(m)
+}
+
+// pauseMapping sends new reads past the mappings until resume is called.
+func (d *disk) pauseMapping() (resume func()) {
+	d.mapMu.Lock()
+	defer d.mapMu.Unlock()
+	before := d.mapping.Swap(nil)
+	d.paused = true
+	return func() {
+		d.mapMu.Lock()
+		d.paused = false
+		if len(d.mappings) > 0 {
+			d.mapping.Store(before)
+		}
+		d.mapMu.Unlock()
+		d.remap()
+	}
+}
+
+// unmapOutgrown ends the replaced mappings that no reader can be in. The writer
+// calls it, with the state that it is about to make and the oldest that is pinned.
+func (d *disk) unmapOutgrown(next, oldest Seq) {
+	if !d.outgrown.Load() {
+		return
+	}
+	d.mapMu.Lock()
+	defer d.mapMu.Unlock()
+	for i := range len(d.mappings) - 1 {
+		if d.mappings[i].until == 0 {
+			d.mappings[i].until = next
+		}
+	}
+	d.unmapIf(func(m heldMapping) bool { return m.until != 0 && m.until <= oldest })
+}
+
+// unmap ends every mapping. No reader may be in one.
+func (d *disk) unmap() {
+	d.mapMu.Lock()
+	defer d.mapMu.Unlock()
+	d.mapping.Store(nil)
+	d.unmapIf(func(heldMapping) bool { return true })
+}
+
+func (d *disk) unmapIf(unused func(heldMapping) bool) {
+	d.mappings = slices.DeleteFunc(d.mappings, func(m heldMapping) bool {
+		if !unused(m) {
+			return false
+		}
+		if err := m.Unmap(); err != nil {
+			d.log.Warn("cannot unmap the file", "cause", err)
+		}
+		return true
+	})
+	d.outgrown.Store(len(d.mappings) > 1)
+}

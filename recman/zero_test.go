@@ -1,0 +1,59 @@
+package recman
+
+import (
+	"context"
+	"reflect"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/gojdbm/gojdbm/rwstore"
+)
+
+// callWithZeros calls a method with zero arguments but for its context, and
+// returns the error that it gives or yields, and whether it can give one.
+func callWithZeros(method reflect.Value) (canFail bool, err error) {
+	args := make([]reflect.Value, method.Type().NumIn())
+	for i := range args {
+		if args[i] = reflect.Zero(method.Type().In(i)); args[i].Type() == reflect.TypeFor[context.Context]() {
+			args[i] = reflect.ValueOf(background)
+		}
+	}
+	results := method.Call(args)
+	last := results[len(results)-1]
+	if last.Kind() == reflect.Func {
+		for _, yielded := range last.Seq2() {
+			last = yielded
+		}
+	}
+	err, _ = last.Interface().(error)
+	return last.Type() == reflect.TypeFor[error](), err
+}
+
+func TestNilAndZeroValuesGiveErrors(t *testing.T) {
+	for _, receiver := range []any{
+		(*DB)(nil), new(DB), (*Tx)(nil), new(Tx), (*Stream)(nil), new(Stream),
+		(*rwstore.Store)(nil), new(rwstore.Store), (*rwstore.Tx)(nil), new(rwstore.Tx),
+	} {
+		for m, method := range reflect.ValueOf(receiver).Methods() {
+			if canFail, err := callWithZeros(method); canFail {
+				require.ErrorIs(t, err, ErrInvalid, "%T.%s", receiver, m.Name)
+			}
+		}
+	}
+	require.ErrorIs(t, errorOf(Fetch[int](nil, 1)), ErrInvalid)
+	require.ErrorIs(t, Build(tempPath(t), nil, nil), ErrInvalid)
+}
+
+func TestZeroArgumentsCauseNoPanic(t *testing.T) {
+	for m := range reflect.TypeFor[*DB]().Methods() {
+		db := must(OpenMemory(nil))
+		require.NotPanics(t, func() { _, _ = callWithZeros(reflect.ValueOf(db).Method(m.Index)) }, m.Name)
+		_ = db.Close()
+	}
+	for m := range reflect.TypeFor[*Tx]().Methods() {
+		db := must(OpenMemory(nil))
+		require.NotPanics(t, func() { _, _ = callWithZeros(reflect.ValueOf(must(db.BeginWrite())).Method(m.Index)) }, m.Name)
+		require.NoError(t, db.Close())
+	}
+}
