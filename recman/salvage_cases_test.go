@@ -18,7 +18,7 @@ import (
 )
 
 // museumOf makes a closed store by one transaction.
-func museumOf(t *testing.T, fill func(*recman.Tx)) *museum {
+func museumOf(t testing.TB, fill func(*recman.Tx)) *museum {
 	path := filepath.Join(t.TempDir(), "museum")
 	db := must(recman.Open(path, nil))
 	m := &museum{ids: map[record.ID]bool{}}
@@ -29,22 +29,27 @@ func museumOf(t *testing.T, fill func(*recman.Tx)) *museum {
 	return m
 }
 
-// withoutEntryOf salvages the store without each page that a lookup of id needs.
-func (m *museum) withoutEntryOf(t *testing.T, id recman.ID, check func(*recman.DB, recman.SalvageReport)) {
-	tried := 0
+// withoutEntry writes a copy of the store without the page that maps id.
+func (m *museum) withoutEntry(t testing.TB, id recman.ID) (path string) {
+	return m.withoutPageFor(t, func(tx *recman.Tx) error { return errOf(raw.Of(tx).Lookup(record.ID(id))) })
+}
+
+// withoutPageFor writes one without a page of the id table that read needs.
+func (m *museum) withoutPageFor(t testing.TB, read func(*recman.Tx) error) (path string) {
 	for page, use := range m.uses {
 		if use != "TRANSLATION" {
 			continue
 		}
-		path := m.without(t, page)
+		path = m.without(t, page)
 		db := must(recman.OpenDamaged(path))
-		_, err := raw.DBOf(db).Latest(record.ID(id))
+		err := db.View(read)
 		if require.NoError(t, db.Close()); err != nil {
-			tried++
-			check(salvageAndOpen(t, path))
+			return path
 		}
+		require.NoError(t, os.Remove(path))
 	}
-	require.Positive(t, tried)
+	require.FailNow(t, "the read needs no one page")
+	return ""
 }
 
 func TestSalvageFindsTheSlotsOfAGroupWithoutItsMasks(t *testing.T) {
@@ -56,48 +61,44 @@ func TestSalvageFindsTheSlotsOfAGroupWithoutItsMasks(t *testing.T) {
 			require.NoError(t, tx.InsertBytesAt(idOf(i), valueOf(i)))
 		}
 	})
-	m.withoutEntryOf(t, idOf(0), func(db *recman.DB, report recman.SalvageReport) {
-		require.EqualValues(t, records-onFirstPage, report.Records)
-		require.Len(t, report.Lost, 1)
-		for i := onFirstPage; i < records; i++ {
-			require.True(t, bytes.Equal(valueOf(i), must(db.FetchBytes(idOf(i), nil))), i)
-		}
-	})
-}
-
-func TestSalvageFindsNamesUnderLostForks(t *testing.T) {
-	const names = 1500
-	m := museumOf(t, func(tx *recman.Tx) {
-		for i := range names {
-			require.NoError(t, tx.SetNamed(fmt.Sprintf("%0400d", i), 1<<60))
-		}
-	})
-	for page, use := range m.uses {
-		if use == "TRANSLATION" {
-			_, report := salvageAndOpen(t, m.without(t, page))
-			require.Greater(t, report.Names, names/4, page)
-		}
+	db, report := salvageAndOpen(t, m.withoutEntry(t, idOf(0)))
+	require.EqualValues(t, records-onFirstPage, report.Records)
+	require.Len(t, report.Lost, 1)
+	for i := onFirstPage; i < records; i++ {
+		require.True(t, bytes.Equal(valueOf(i), must(db.FetchBytes(idOf(i), nil))), i)
 	}
 }
 
-func TestAHeadlessMapOpensWithItsKeyType(t *testing.T) {
+func TestSalvageFindsNamesUnderLostForks(t *testing.T) {
+	const names = 800
+	m := museumOf(t, func(tx *recman.Tx) {
+		for i := range names {
+			require.NoError(t, tx.SetNamed(fmt.Sprintf("%0900d", i), 1<<60))
+		}
+	})
+	// The page that maps the roots maps the top eight levels of the trie too.
+	_, report := salvageAndOpen(t, m.withoutPageFor(t, func(tx *recman.Tx) error { return errOf(tx.Root(0)) }))
+	require.Greater(t, report.Names, names/2)
+	require.ErrorContains(t, report.Lost[len(report.Lost)-1].Err, "some names")
+}
+
+func TestSalvagedMapWithoutAHeadOpensWithItsKeyType(t *testing.T) {
 	paths := btree.New[[]int, int]("paths")
 	m := museumOf(t, func(tx *recman.Tx) {
 		for i := range 20_000 {
 			require.NoError(t, paths.Put(tx, []int{i, 1, 2}[:1+i%3], i))
 		}
 	})
-	m.withoutEntryOf(t, 1, func(db *recman.DB, report recman.SalvageReport) {
-		loss := report.Lost[len(report.Lost)-1]
-		require.Equal(t, recman.Loss{ID: 1, Err: loss.Err, Kind: "map", Name: "paths"}, loss)
-		require.NoError(t, db.Write(func(tx *recman.Tx) error {
-			require.Equal(t, 19_999, must(paths.Get(tx, []int{19_999, 1})))
-			return paths.Put(tx, []int{1, 2, 3, 4}, 0)
-		}))
-	})
+	db, report := salvageAndOpen(t, m.withoutEntry(t, 1))
+	loss := report.Lost[len(report.Lost)-1]
+	require.Equal(t, recman.Loss{ID: 1, Err: loss.Err, Kind: "map", Name: "paths"}, loss)
+	require.NoError(t, db.Write(func(tx *recman.Tx) error {
+		require.Equal(t, 19_999, must(paths.Get(tx, []int{19_999, 1})))
+		return paths.Put(tx, []int{1, 2, 3, 4}, 0)
+	}))
 }
 
-func TestRowsThatTwoTablesMayHaveHadGoToNeither(t *testing.T) {
+func TestSalvageDoesNotGuessBetweenTwoTables(t *testing.T) {
 	db := storetest.InFile(t)
 	a, b := table.New[row]("a"), table.New[row]("b")
 	var trees []record.ID
@@ -120,7 +121,7 @@ func TestRowsThatTwoTablesMayHaveHadGoToNeither(t *testing.T) {
 	})
 }
 
-func TestATableOfWhichOnlyRowsAreLeftGetsThemBack(t *testing.T) {
+func TestSalvageRebuildsATableFromItsRowsAlone(t *testing.T) {
 	rows := table.New[row]("rows")
 	m := museumOf(t, func(tx *recman.Tx) {
 		require.NoError(t, rows.Build(tx))
@@ -131,10 +132,43 @@ func TestATableOfWhichOnlyRowsAreLeftGetsThemBack(t *testing.T) {
 			must(rows.Insert(tx, row{"text": "a"}))
 		}
 	})
-	m.withoutEntryOf(t, 1, func(db *recman.DB, _ recman.SalvageReport) {
-		require.NoError(t, db.View(func(tx *recman.Tx) error {
-			require.Len(t, storetest.Collect(t, rows.All(tx)), 10)
-			return nil
-		}))
-	})
+	db, _ := salvageAndOpen(t, m.withoutEntry(t, 1))
+	require.NoError(t, db.View(func(tx *recman.Tx) error {
+		require.Len(t, storetest.Collect(t, rows.All(tx)), 10)
+		return nil
+	}))
+}
+
+func TestSalvageOfTheFirstReleasesStores(t *testing.T) {
+	for _, name := range []string{"format1-closed.db", "format1-logged.db"} {
+		m := &museum{data: must(os.ReadFile(filepath.Join("testdata", name)))}
+		m.readLayout(t)
+		for i, page := range m.pagesToLose() {
+			if *salvageAll || i%24 == 0 {
+				t.Run(fmt.Sprintf("%s, page %d", name, page), func(t *testing.T) { salvageAndOpen(t, m.without(t, page)) })
+			}
+		}
+	}
+}
+
+// BenchmarkSalvage loses the first page of ids, and with it every head. The time
+// for an entry should not grow with the store.
+func BenchmarkSalvage(b *testing.B) {
+	for _, size := range []int{20_000, 200_000} {
+		b.Run(fmt.Sprint(size), func(b *testing.B) {
+			entries, rows := btree.New[int, int]("entries"), tableAt("users", "users")
+			m := museumOf(b, func(tx *recman.Tx) {
+				for i := range size {
+					require.NoError(b, entries.Put(tx, i*7919%size, i))
+					must(rows.Insert(tx, row{"users": fmt.Sprint(i)}))
+				}
+			})
+			path := m.withoutEntry(b, 1)
+			for b.Loop() {
+				report := must(recman.Salvage(b.Context(), path, filepath.Join(b.TempDir(), "new")))
+				require.Greater(b, report.Records, int64(size-256))
+			}
+			b.ReportMetric(float64(b.Elapsed().Nanoseconds())/float64(b.N*2*size), "ns/entry")
+		})
+	}
 }

@@ -80,10 +80,10 @@ func tableAt(name, origin string) *table.Table[row] {
 }
 
 func (x exhibit) add(tx *recman.Tx, caches map[string]*cache.Cache[string, string], i int) error {
-	switch mark := x.mark(i); {
-	case x.kind == "cache":
+	switch mark := x.mark(i); x.kind {
+	case "cache":
 		return caches[x.name].SetTx(tx, keyOf(mark), valueOf(mark))
-	case x.kind == "table":
+	case "table":
 		return errOf(tableAt(x.name, x.name).Insert(tx, row{x.name: "<" + mark + ">"}))
 	default:
 		return x.asMap().Put(tx, keyOf(mark), valueOf(mark))
@@ -166,7 +166,7 @@ func newMuseum(t *testing.T, plan museumPlan) *museum {
 	return m
 }
 
-func (m *museum) write(t *testing.T, db *recman.DB, fn func(*recman.Tx)) {
+func (m *museum) write(t testing.TB, db *recman.DB, fn func(*recman.Tx)) {
 	require.NoError(t, db.Write(func(tx *recman.Tx) error {
 		fn(tx)
 		for e, err := range raw.Of(tx).Entries() {
@@ -180,7 +180,7 @@ func (m *museum) write(t *testing.T, db *recman.DB, fn func(*recman.Tx)) {
 	}))
 }
 
-func (m *museum) readLayout(t *testing.T) {
+func (m *museum) readLayout(t testing.TB) {
 	db := must(recman.OpenDamaged(m.without(t, -1)))
 	defer db.Close()
 	m.uses = make([]audit.Use, len(m.data)/salvagePage)
@@ -192,7 +192,7 @@ func (m *museum) readLayout(t *testing.T) {
 }
 
 // without writes a copy of the store in which a page, unless negative, is zeros.
-func (m *museum) without(t *testing.T, page int) (path string) {
+func (m *museum) without(t testing.TB, page int) (path string) {
 	data := slices.Clone(m.data)
 	if page >= 0 {
 		clear(data[page*salvagePage:][:salvagePage])

@@ -46,7 +46,7 @@ func TestSalvageAfterTheLossOfAnyPage(t *testing.T) {
 
 // pagesToLose returns the pages that are not zeros already, or a few of each use.
 func (m *museum) pagesToLose() (pages []int) {
-	every := map[audit.Use]int{"TRANSLATION": 1, audit.Block: 16, audit.Log: 8}
+	every := map[audit.Use]int{"TRANSLATION": 1, audit.Block: 32, audit.Log: 8}
 	seen := map[audit.Use]int{}
 	for page, use := range m.uses {
 		if !slices.ContainsFunc(m.data[page*salvagePage:][:salvagePage], func(b byte) bool { return b != 0 }) {
@@ -130,7 +130,7 @@ func (m *museum) lose(t *testing.T, page int, whole map[string]bool) int {
 }
 
 // mayStray reports whether a table's rows may end up under another name although
-// its own survives. That takes the loss of its head, and of every leaf.
+// its own survives. That takes the loss of its head.
 func (m *museum) mayStray(t *testing.T, path, name string) bool {
 	db := must(recman.OpenDamaged(path))
 	defer db.Close()

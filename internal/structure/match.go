@@ -13,6 +13,7 @@ type orphan struct {
 	tree     record.ID
 	kind     record.Kind // of the head
 	distance record.ID   // from tree to head, if no slot between them was in use
+	index    record.ID   // the tree of an index, if it is a table's and names one
 	head     record.ID   // 0 until it is found
 }
 
@@ -27,15 +28,17 @@ func match(orphans []orphan, lost []raw.Entry, slot func(record.ID) record.ID) (
 	taken := idSet{}
 
 	// The head at the usual distance is the one, unless the tree took a slot that
-	// was used before, and an orphan below it may have leapt over that.
+	// was used before, and an orphan below it may have leapt over that. So is the
+	// only one between the tree and an index, which was made after the head.
 	rivals := false
 	for i := range orphans {
 		o := &orphans[i]
 		at, found := slices.BinarySearchFunc(lost, slot(o.tree)+o.distance, func(e raw.Entry, want record.ID) int {
 			return cmp.Compare(slot(e.ID), want)
 		})
-		found = found && !taken.has(lost[at].ID) && (lost[at].Kind == o.kind || lost[at].Kind == Unknown)
-		if found && (slot(o.tree) == o.tree || !rivals) {
+		usual := found && (slot(o.tree) == o.tree || !rivals)
+		before := func(i int) bool { return i < len(lost) && slot(lost[i].ID) < slot(o.index) }
+		if (usual || before(at) && !before(at+1)) && !taken.has(lost[at].ID) && (lost[at].Kind == o.kind || lost[at].Kind == Unknown) {
 			o.head = lost[at].ID
 			taken.add(o.head)
 		} else {

@@ -150,7 +150,7 @@ func (p *Plan) adoptTrees(owned idSet) (err error) {
 		switch c := p.census; {
 		case owned.has(id): // leaves that a lost commit had freed
 		case c.Looks(id, rowset.IsRowEntry):
-			orphans = append(orphans, orphan{tree: id, kind: record.Table, distance: rowset.HeadDistance})
+			orphans = append(orphans, orphan{tree: id, kind: record.Table, distance: rowset.HeadDistance, index: rowset.AnIndex(c, id)})
 		case c.Looks(id, cachestore.IsEntry):
 			orphans = append(orphans, orphan{tree: id, kind: record.Cache, distance: cachestore.HeadDistance})
 		case c.Looks(id, tree.IsMapEntry) && !c.Looks(id, cachestore.IsListing):

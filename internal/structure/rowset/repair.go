@@ -15,6 +15,15 @@ const HeadDistance = 1
 // encoded key starts with the 0 that a row id does.
 func IsRowEntry(key, _ []byte) bool { return len(key) == rowIDLen && key[0] == 0 }
 
+// AnIndex returns the tree of an index that an unclaimed rows tree names, or 0.
+func AnIndex(c *tree.Census, rows record.ID) (index record.ID) {
+	c.Looks(rows, func(_, list []byte) bool {
+		index = record.ID((&reader{rest: list}).number())
+		return index == 0
+	})
+	return index
+}
+
 // A Wreck is what is left of a table.
 type Wreck struct {
 	// Floor is an id that all of the table's rows are known to lie above.
