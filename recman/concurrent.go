@@ -1,6 +1,7 @@
 package recman
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -16,6 +17,8 @@ const optimisticTries = 3
 // upload holds up no other writer. The result is as if the transactions had run
 // one at a time: if another commit has changed a record, name or root that fn
 // read or wrote, or the records that it listed or counted, fn is run again.
+// In a map or a table that goes by the keys, ranges and counts that fn used, so
+// changes to different keys do not conflict.
 //
 // So fn must be safe to repeat, and an id counts only from its last run. After
 // three conflicts fn runs as in Write, where it cannot lose. If ctx ends before
@@ -125,14 +128,11 @@ func (o *optimisticTx) validate(x *writeTx) error {
 	if o.listedAll || o.listed && x.table.Churn() != o.table.Churn() {
 		return ErrConflict
 	}
-	for id, seen := range o.reads {
-		now, err := x.lookup(id)
-		if err != nil && !errors.Is(err, ErrNotFound) {
-			return err
-		}
-		if now.Stamp != seen {
-			return ErrConflict
-		}
+	if current, err := o.reads.current(x); !current {
+		return cmp.Or(err, ErrConflict)
+	}
+	if err := o.validateParts(x); err != nil {
+		return err
 	}
 	for id, was := range o.wasAvailable {
 		if err := x.requireAvailable(id, was); err != nil {
@@ -140,7 +140,7 @@ func (o *optimisticTx) validate(x *writeTx) error {
 		}
 	}
 	for id, c := range o.changes {
-		if c.origin != picked {
+		if c.origin != picked || c.dropped() {
 			continue
 		}
 		if err := x.requireAvailable(id, true); err != nil {
@@ -148,6 +148,20 @@ func (o *optimisticTx) validate(x *writeTx) error {
 		}
 	}
 	return nil
+}
+
+// current reports whether x has the versions that were read.
+func (reads readSet) current(x *writeTx) (bool, error) {
+	for id, seen := range reads {
+		now, err := x.lookup(id)
+		if err != nil && !errors.Is(err, ErrNotFound) {
+			return false, err
+		}
+		if now.Stamp != seen {
+			return false, nil
+		}
+	}
+	return true, nil
 }
 
 // requireAvailable gives ErrConflict unless whether a new record can have id is as wanted.

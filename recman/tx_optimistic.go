@@ -28,9 +28,9 @@ type optimisticTx struct {
 	pages *pagemgr.Context
 	heap  *rwstore.Context
 
-	reads        map[record.ID]record.Stamp // zero for an id that was not found
-	wasAvailable map[record.ID]bool         // for InsertAt
-	listed       bool                       // the user's records were listed or counted
+	reads        readSet
+	wasAvailable map[record.ID]bool // for InsertAt
+	listed       bool               // the user's records were listed or counted
 	listedAll    bool
 	lost         bool // the commit met a conflict
 
@@ -41,13 +41,20 @@ type optimisticTx struct {
 	saved   []uint64                // the serial at each open savepoint
 	undo    []undo                  // the changes that those can go back to
 	optimisticTotals
+
+	parts  []*partTx
+	acting *partTx // the one whose call is running
 }
+
+// readSet has the version of each id that was read: zero for one that was not found.
+type readSet map[record.ID]record.Stamp
 
 // optimisticTotals is the state that a savepoint restores by copying.
 type optimisticTotals struct {
 	picker translation.Picker
 	held   int   // bytes of values in memory
 	added  int64 // to the count of records
+	redo   []redoStep
 	err    error
 }
 
@@ -61,6 +68,7 @@ type pending struct {
 	data   []byte
 	addr   rwstore.Addr // in place of data
 	serial uint64
+	part   *partTx // that made it, if one did
 }
 
 // origin is where an optimistic transaction got an id from.
@@ -92,7 +100,7 @@ func (db *DB) beginOptimisticTx(ctx context.Context) (*optimisticTx, error) {
 	return &optimisticTx{
 		snapshot: snapshot{translation.NewReader(pages.View())},
 		db:       db, ctx: ctx, pages: pages, heap: rwstore.NewContext(pages), optimisticTotals: optimisticTotals{picker: db.table.NewPicker()},
-		reads: map[record.ID]record.Stamp{}, changes: map[record.ID]pending{}, slots: map[record.ID]record.ID{},
+		reads: readSet{}, changes: map[record.ID]pending{}, slots: map[record.ID]record.ID{},
 		wasAvailable: map[record.ID]bool{},
 	}, nil
 }
@@ -122,14 +130,18 @@ func isPending(e entry) bool { return e.Stamp.B == 0 }
 
 func (o *optimisticTx) lookup(id record.ID) (entry, error) {
 	if c, ok := o.changes[id]; ok {
-		if c.kind == record.Dead {
+		if o.rely(c); c.kind == record.Dead {
 			return entry{}, ErrNotFound
 		}
 		return c.entry(id), nil
 	}
 	e, err := o.snapshot.lookup(id)
 	if err == nil || errors.Is(err, ErrNotFound) {
-		o.reads[id] = e.Stamp
+		reads := o.reads
+		if o.acting != nil {
+			reads = o.acting.reads
+		}
+		reads[id] = e.Stamp
 	}
 	return e, err
 }
@@ -195,6 +207,7 @@ func (o *optimisticTx) entries(all bool) iter.Seq2[entry, error] {
 
 func (o *optimisticTx) available(id record.ID) error {
 	if last, ok := o.slots[translation.First(id)]; ok {
+		o.rely(o.changes[last])
 		if o.changes[last].kind != record.Dead || id <= last { // a later generation is a greater id
 			return ErrExists
 		}
@@ -268,7 +281,7 @@ func (o *optimisticTx) note(id record.ID, was record.Kind, now pending) {
 		o.slots[translation.First(id)] = id
 	}
 	o.serial++
-	now.serial, o.held = o.serial, o.held+len(now.data)
+	now.serial, now.part, o.held = o.serial, o.acting, o.held+len(now.data)
 	o.changes[id] = now
 	if was.Counted() {
 		o.added--
@@ -329,6 +342,7 @@ func (o *optimisticTx) revert(u undo) {
 
 // replay makes the changes in the writing transaction, and commits that.
 func (o *optimisticTx) replay(x *writeTx) (err error) {
+	o.order = slices.DeleteFunc(o.order, func(id record.ID) bool { return o.changes[id].dropped() })
 	var inFile []rwstore.Addr
 	for _, id := range o.order {
 		if addr := o.changes[id].addr; !addr.IsZero() {
@@ -363,6 +377,9 @@ func (o *optimisticTx) replay(x *writeTx) (err error) {
 		if err := x.writer.Put(id, c.kind, c.addr); err != nil {
 			return err
 		}
+	}
+	if err := o.redoStale(x); err != nil {
+		return err
 	}
 	return x.commit()
 }

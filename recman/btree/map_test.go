@@ -383,18 +383,17 @@ func TestConcurrentUse(t *testing.T) {
 	})
 }
 
-func TestOnlyWritersOfOneMapConflict(t *testing.T) {
-	db, other := storetest.InMemory(t, nil), btree.New[int, int]("other")
-	db.Change(func(tx *recman.Tx) { require.NoError(t, errors.Join(numbers.Put(tx, -1, 0), other.Put(tx, -1, 0))) })
-	for rival, want := range map[*btree.Map[int, int]]int{other: 1, numbers: 2} {
-		runs := 0
+func TestOnlyWritersOfOneKeyConflict(t *testing.T) {
+	for rival, want := range map[int]int{5: 1, 1005: 2} {
+		db, runs := storetest.InMemory(t, nil), 0
+		db.Change(func(tx *recman.Tx) { require.NoError(t, numbers.Put(tx, -1, 0)) })
 		require.NoError(t, db.WriteConcurrent(t.Context(), func(tx *recman.Tx) error {
 			var err error
 			for i := 0; i < 200 && err == nil; i++ {
-				err = numbers.Put(tx, want*1000+i, i)
+				err = numbers.Put(tx, 1000+i, i)
 			}
 			if runs++; runs == 1 {
-				db.Change(func(tx *recman.Tx) { require.NoError(t, rival.Put(tx, 5, 5)) })
+				db.Change(func(tx *recman.Tx) { require.NoError(t, numbers.Put(tx, rival, 5)) })
 			}
 			return err
 		}))

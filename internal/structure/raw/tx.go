@@ -60,6 +60,8 @@ type Tx interface {
 
 	// Local returns the transaction's state for key, made on first use.
 	Local(key Key, create func() Local) Local
+	// NewPart returns nil unless the transaction is optimistic.
+	NewPart() Part
 }
 
 // DB is an open store.

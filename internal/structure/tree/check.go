@@ -30,6 +30,7 @@ func (t *Tree) Check(ctx context.Context, own func(record.ID), problem func(erro
 		problem(err)
 		return false
 	}
+	t.journal.pin()
 	c := checker{tree: t, ctx: ctx, own: own, problem: problem}
 	c.walk(t.id, t.head.node, keys.Span{})
 	if ctx.Err() != nil {

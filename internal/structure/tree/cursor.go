@@ -15,6 +15,7 @@ import (
 type Cursor struct {
 	tree Tree
 	step int // 1, or -1 for a walk backward
+	span int // its number in the tree's journal
 
 	// low and high bound the keys not yet visited. Each leaf narrows them,
 	// and the next must lie within, so no links can make a walk go round.
@@ -41,7 +42,7 @@ var cursors = sync.Pool{New: func() any { return new(Cursor) }}
 // if backward is set. Close it after use.
 func (t *Tree) Scan(span keys.Span, backward bool) *Cursor {
 	c := cursors.Get().(*Cursor)
-	c.tree, c.step = *t, 1
+	c.tree, c.step, c.span = *t, 1, t.journal.readSpan(span)
 	if backward {
 		c.step = -1
 	}
@@ -51,6 +52,9 @@ func (t *Tree) Scan(span keys.Span, backward bool) *Cursor {
 
 // Close recycles c, and with it the slices that Key and Value returned.
 func (c *Cursor) Close() {
+	if c.key != nil && !c.done {
+		c.tree.journal.narrow(c.span, c.key, c.backward())
+	}
 	if cap(c.scratch) > maxNode || cap(c.leaf) > maxNode {
 		return
 	}

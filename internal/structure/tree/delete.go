@@ -12,11 +12,12 @@ func (t *Tree) Delete(key []byte) (found bool, err error) {
 	leaf := &path[len(path)-1]
 	record, err := t.valueRecord(leaf.page.node.cell(leaf.at))
 	if record != 0 {
-		err = t.work.free(record)
+		err = t.work.freeFrom(t.id, record)
 	}
 	if err != nil {
 		return false, err
 	}
+	t.journal.delete(key)
 	p := t.edit(leaf)
 	t.work.set(p, p.node.remove(leaf.at))
 	t.edit(&path[0]).count--
@@ -89,7 +90,7 @@ func (t *Tree) unlink(parent *step, i int) error {
 		n = n.replace(0, n.cell(0).withKey(nil))
 	}
 	t.work.set(p, n)
-	return t.work.free(id)
+	return t.work.freeFrom(t.id, id)
 }
 
 // shorten moves a root's only child into the head, as often as there is one.
@@ -104,7 +105,7 @@ func (t *Tree) shorten() error {
 			return err
 		}
 		t.work.set(head, append(head.node[:0], only.node...))
-		if err := t.work.free(only.id); err != nil {
+		if err := t.work.freeFrom(t.id, only.id); err != nil {
 			return err
 		}
 	}

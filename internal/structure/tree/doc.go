@@ -26,6 +26,9 @@
 // read when needed. A write transaction holds the nodes that it changed in a
 // workspace until it commits or the workspace is full.
 //
+// In an optimistic transaction a tree also keeps a [journal] of the keys that were
+// read and changed, so that transactions that share only nodes do not conflict.
+//
 // A Tree or a Cursor is for one goroutine. They keep nothing on a read-only
 // transaction, so goroutines may share one.
 //

@@ -12,6 +12,7 @@ func (t *Tree) Drop(each func(key []byte) error) error {
 	if err := t.beginChange(); err != nil {
 		return err
 	}
+	t.journal.pin()
 	err := t.drop(t.id, t.head.node, each)
 	t.work.version++ // t goes stale too, and will find no head
 	if err != nil {

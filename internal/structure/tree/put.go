@@ -34,6 +34,7 @@ func (t *Tree) Append(key, value []byte) error {
 	if err != nil {
 		return err
 	}
+	t.journal.readSpan(keys.Span{Low: key})
 	if !pastLast(path) {
 		return ErrUnsorted
 	}
@@ -45,6 +46,7 @@ func (t *Tree) descend(key []byte) (path []step, found bool, err error) {
 	if err := t.beginChange(); err != nil {
 		return nil, false, err
 	}
+	t.journal.readKey(key)
 	p := t.head
 	for path = t.work.path[:0]; p.node.level() > 0; {
 		at := p.route(key)
@@ -114,6 +116,7 @@ func (t *Tree) putAt(path []step, found bool, key, value []byte) error {
 	if err != nil {
 		return err
 	}
+	t.journal.put(t.shape, key, value)
 	appending := pastLast(path)
 	p := t.edit(leaf)
 	if found {
@@ -143,6 +146,7 @@ func (t *Tree) admit(key []byte) (keys.Shape, error) {
 	case err != nil:
 		return "", err
 	case head.loose && head.count == 0:
+		t.journal.readCount()
 		return shape, nil
 	case head.shape.Covers(shape):
 		return head.shape, nil
@@ -160,7 +164,7 @@ func (t *Tree) storeValue(key, value []byte, old record.ID) (c cell, err error) 
 	switch {
 	case len(value) <= maxInline:
 		if old != 0 {
-			err = w.free(old)
+			err = w.freeFrom(t.id, old)
 		}
 		w.scratch = appendCell(w.scratch[:0], key, value)
 		return w.scratch, err

@@ -39,6 +39,7 @@ type store struct {
 	tx       raw.Tx
 	cache    *cache
 	work     *workspace // nil if the transaction is read-only
+	journal  *journal   // nil unless it is optimistic; tx is then its part
 	snapshot snapshot
 }
 
@@ -53,6 +54,8 @@ func storeOf(tx raw.Tx, id record.ID) (store, error) {
 	} else {
 		s.work = tx.Local(stateKey, newWorkspace).(*workspace)
 		s.work.tx = tx
+		s.journal = s.work.journalOf(id)
+		s.tx = s.work.txOf(id)
 	}
 	return s, nil
 }

@@ -86,8 +86,11 @@ func (t *Tree) findHead() error {
 	if err != nil {
 		return err
 	}
-	if t.kind == record.Map && !t.shape.Covers(head.shape) && (!head.loose || head.count > 0) {
-		return fmt.Errorf("%w: the map's keys are %s, not %s", keys.ErrType, head.shape, t.shape)
+	t.journal.found(t.kind)
+	if t.kind == record.Map && !t.shape.Covers(head.shape) {
+		if t.journal.readCount(); !head.loose || head.count > 0 {
+			return fmt.Errorf("%w: the map's keys are %s, not %s", keys.ErrType, head.shape, t.shape)
+		}
 	}
 	if t.head = head; t.work != nil {
 		t.version = t.work.version
@@ -113,6 +116,7 @@ func (t *Tree) Len() (int64, error) {
 	if err := t.refresh(); err != nil {
 		return 0, err
 	}
+	t.journal.readCount()
 	return t.head.count, nil
 }
 
@@ -133,7 +137,8 @@ func (t *Tree) Count(span keys.Span) (n int64, err error) {
 }
 
 // KeyNear returns a place in the order of the keys that has about the given share
-// of them before it, which is from 0 up to 1. It reads only branches.
+// of them before it, which is from 0 up to 1. It reads only branches, and is
+// only a hint: no journal notes it.
 func (t *Tree) KeyNear(share float64) (key []byte, err error) {
 	if err := t.refresh(); err != nil {
 		return nil, err
@@ -184,6 +189,7 @@ func (t *Tree) find(key []byte, spare *page) (_ cell, err error) {
 	if err := t.refresh(); err != nil {
 		return nil, err
 	}
+	t.journal.readKey(key)
 	p := t.head
 	for p.node.level() > 1 {
 		if p, err = t.child(p.node, p.route(key)); err != nil {

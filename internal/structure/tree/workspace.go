@@ -26,6 +26,9 @@ type workspace struct {
 	// then forget the pages that they know.
 	version uint64
 
+	journals  map[record.ID]*journal // by head, in an optimistic transaction
+	journaled int                    // the bytes that they take
+
 	path    []step
 	scratch []byte
 }
@@ -70,9 +73,17 @@ func (w *workspace) set(p *page, n node) {
 	p.node = n
 }
 
+// txOf returns the transaction as the tree with the given head uses it.
+func (w *workspace) txOf(owner record.ID) raw.Tx {
+	if j := w.journals[owner]; j != nil {
+		return j.part
+	}
+	return w.tx
+}
+
 // add takes an id for a new node and holds it.
 func (w *workspace) add(owner record.ID, level int, cells []cell) (*page, error) {
-	id, err := w.tx.Insert(record.Node, nil)
+	id, err := w.txOf(owner).Insert(record.Node, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -82,11 +93,14 @@ func (w *workspace) add(owner record.ID, level int, cells []cell) (*page, error)
 	return w.edit(p), nil
 }
 
-// free deletes a record, held or not.
-func (w *workspace) free(id record.ID) error {
+// freeFrom deletes a record, held or not, in a change that owner's journal describes.
+func (w *workspace) freeFrom(owner, id record.ID) error {
 	delete(w.pages, id)
-	return w.tx.Delete(id)
+	return w.txOf(owner).Delete(id)
 }
+
+// free is freeFrom for a change that no journal describes.
+func (w *workspace) free(id record.ID) error { return w.freeFrom(0, id) }
 
 // makeRoom empties a full workspace, of its branches too if they fill half.
 func (w *workspace) makeRoom() error {
@@ -111,7 +125,7 @@ func (w *workspace) Flush() error {
 			continue // freed
 		}
 		w.scratch = p.appendRecord(w.scratch[:0])
-		if err := w.tx.Put(p.id, p.kind, w.scratch); err != nil {
+		if err := w.txOf(p.owner).Put(p.id, p.kind, w.scratch); err != nil {
 			w.Reset()
 			return w.tx.Fail(err)
 		}

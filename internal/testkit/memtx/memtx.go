@@ -118,6 +118,9 @@ func (tx *Tx) CommitNumber() uint64 { return tx.commit }
 // DB implements raw.Tx.
 func (tx *Tx) DB() raw.DB { return tx.store }
 
+// NewPart implements raw.Tx.
+func (tx *Tx) NewPart() raw.Part { return nil }
+
 // Lookup implements raw.Tx.
 func (tx *Tx) Lookup(id record.ID) (raw.Entry, error) {
 	if r := tx.records[id]; tx.err == nil && r.Kind != record.Dead {
