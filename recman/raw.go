@@ -5,6 +5,7 @@ import (
 	"io"
 	"iter"
 	"maps"
+	"reflect"
 
 	"github.com/gojdbm/gojdbm/internal/base/audit"
 	"github.com/gojdbm/gojdbm/internal/base/record"
@@ -29,6 +30,28 @@ func (r rawDB) Version() uint64                          { return r.db.pages.Ver
 
 func (r rawDB) Decode(id record.ID, data []byte, into any) error {
 	return r.db.codec.decode(ID(id), data, into)
+}
+
+func (r rawDB) IDField(v any) (record.ID, bool) {
+	fields, value := idFieldsOf(v), reflect.ValueOf(v)
+	if fields == nil {
+		return 0, false
+	}
+	for value.Kind() == reflect.Pointer {
+		value = value.Elem()
+	}
+	switch {
+	case !value.IsValid():
+		return 0, false
+	case fields.dynamic:
+		return r.IDField(value.Interface())
+	}
+	for _, path := range fields.paths {
+		if field, err := value.FieldByIndexErr(path); err == nil && field.Uint() != 0 {
+			return record.ID(field.Uint()), true
+		}
+	}
+	return 0, true
 }
 
 func (r rawDB) Layout(ctx context.Context, fn func(first, count uint64, use audit.Use)) error {

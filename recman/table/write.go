@@ -78,7 +78,7 @@ func (x *Index[T, K]) Upsert(tx *recman.Tx, value T) (recman.Ref[T], error) {
 	t := x.owner()
 	var id record.ID
 	err := t.write(tx, value, func(d draft[T]) (err error) {
-		switch id, err = d.match(x.declared, 0); {
+		switch id, err = d.match(x.declared); {
 		case err != nil:
 			return err
 		case id != 0:
@@ -125,6 +125,8 @@ type draft[T any] struct {
 	set      *rowset.Set
 	declared []*declaration[T]
 	data     []byte
+	knowsID  bool      // the value has a field for its id
+	carried  record.ID // what the caller left in that
 }
 
 // change calls fn with a draft that has no data yet.
@@ -144,6 +146,7 @@ func (t *Table[T]) write(tx *recman.Tx, value T, fn func(draft[T]) error) error 
 		if d.data, err = d.tx.DB().Encode(make([]byte, 0, usualSize), &value); err != nil {
 			return err
 		}
+		d.carried, d.knowsID = d.tx.DB().IDField(&value)
 		return fn(d)
 	})
 }
@@ -176,6 +179,9 @@ func (d draft[T]) store(id record.ID, put func(record.ID, []byte, []rowset.Key) 
 
 // insert makes the draft a new row.
 func (d draft[T]) insert() (record.ID, error) {
+	if d.knowsID && len(d.declared) > 0 {
+		return d.insertKnowingID()
+	}
 	list, err := d.keys(0, d.declared)
 	if err != nil {
 		return 0, err
@@ -183,13 +189,31 @@ func (d draft[T]) insert() (record.ID, error) {
 	return d.set.Insert(d.data, list)
 }
 
-// match returns a row that shares a key in a unique index with the draft as the
-// row id, or 0 if there is none.
-func (d draft[T]) match(index *declaration[T], id record.ID) (record.ID, error) {
+// insertKnowingID takes the id first, because key functions may read it.
+func (d draft[T]) insertKnowingID() (stored record.ID, err error) {
+	id, err := d.tx.Insert(record.Reserved, nil)
+	if err != nil {
+		return 0, err
+	}
+	defer func() {
+		if stored == 0 { // refused, or a key function has panicked
+			if err := d.tx.Delete(id); err != nil {
+				_ = d.tx.Fail(err)
+			}
+		}
+	}()
+	if err := d.store(id, d.set.InsertOver); err != nil {
+		return 0, err
+	}
+	return id, nil
+}
+
+// match returns a row that shares a key in a unique index with the draft, or 0.
+func (d draft[T]) match(index *declaration[T]) (record.ID, error) {
 	if !index.Unique {
 		return 0, fmt.Errorf("%w: index %.80q is not unique", recman.ErrInvalid, index.Name)
 	}
-	list, err := d.keys(id, []*declaration[T]{index})
+	list, err := d.keys(d.carried, []*declaration[T]{index})
 	for _, k := range list {
 		for row, err := range d.set.Search(k.Index, keys.Only(k.Bytes), false) {
 			return row, err

@@ -72,6 +72,9 @@ type DB interface {
 	Encode(dst []byte, v any) ([]byte, error)
 	// Decode decodes the bytes of a user's record, as a fetch of id does.
 	Decode(id record.ID, data []byte, into any) error
+	// IDField returns what a value that Encode has accepted holds in the field that
+	// Decode sets to the id, and whether it has such a field.
+	IDField(v any) (id record.ID, has bool)
 
 	// Version returns, in one atomic load, a number that rises whenever readers
 	// come to see a new state, or 0 once the store is closed.
