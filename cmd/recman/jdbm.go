@@ -28,8 +28,23 @@ type jdbmReport struct {
 	Entries     int64 `json:"entries"`
 	KeptEntries int64 `json:"keptEntries"`
 
+	OpaqueEntries int64          `json:"opaqueEntries"`
+	Opaque        []opaqueReport `json:"opaque"`
+	Ambiguous     int64          `json:"ambiguous"`
+	Suggested     []string       `json:"suggested"`
+
 	Classes  map[string]int64 `json:"classes"`
 	Warnings []warningReport  `json:"warnings"`
+}
+
+type opaqueReport struct {
+	ID              jdbm.ID  `json:"id"`
+	Names           []string `json:"names"`
+	KeySerializer   string   `json:"keySerializer,omitempty"`
+	ValueSerializer string   `json:"valueSerializer,omitempty"`
+	Entries         int64    `json:"entries"`
+	Keys            int64    `json:"keys"`
+	Values          int64    `json:"values"`
 }
 
 type warningReport struct {
@@ -44,7 +59,12 @@ func newJdbmReport(s *jdbm.Summary) jdbmReport {
 		Records: s.Records, Names: s.Names, Roots: s.Roots,
 		Converted: s.Converted, Kept: s.Kept, Trees: s.Trees, Nodes: s.Nodes, Unreadable: s.Unreadable,
 		Entries: s.Entries, KeptEntries: s.KeptEntries,
-		Classes: map[string]int64{}, Warnings: []warningReport{},
+		OpaqueEntries: s.OpaqueEntries, Opaque: []opaqueReport{}, Ambiguous: s.Ambiguous,
+		Suggested: append([]string{}, s.Suggested.Flags()...),
+		Classes:   map[string]int64{}, Warnings: []warningReport{},
+	}
+	for _, t := range s.Opaque {
+		r.Opaque = append(r.Opaque, opaqueReport{t.ID, append([]string{}, t.Names...), t.KeySerializer, t.ValueSerializer, t.Entries, t.Keys, t.Values})
 	}
 	for _, class := range s.Classes {
 		r.Classes[class.Name] = class.Count
@@ -55,20 +75,6 @@ func newJdbmReport(s *jdbm.Summary) jdbmReport {
 	return r
 }
 
-// addJdbmFlags returns a function that gives the options once the flags are parsed.
-func addJdbmFlags(cmd *cobra.Command) func() *jdbm.Options {
-	var opts jdbm.Options
-	cmd.Flags().BoolVar(&opts.Salvage, "salvage", false, "read on past damage, and report what is left out")
-	cmd.Flags().StringVar(&opts.Charset, "charset", "", "the Java program's default charset, for jdbm2's strings (default UTF-8)")
-	compressed := cmd.Flags().Bool("compressed", false, "whether jdbm2 wrote with jdbm.compress: true or false (default: find out)")
-	return func() *jdbm.Options {
-		if cmd.Flags().Changed("compressed") {
-			opts.Compressed = compressed
-		}
-		return &opts
-	}
-}
-
 func (a *app) importJdbmCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "import-jdbm SRC DST",
@@ -77,9 +83,12 @@ func (a *app) importJdbmCommand() *cobra.Command {
 name and root unchanged. SRC is the database's base name or any of its files, and
 is never written. Java values become msgpack, and BTrees and HTrees become maps.
 
-DST appears only once it has been verified against SRC, and must not exist.`,
+DST appears only once it has been verified against SRC, and must not exist.
+
+` + layoutsHelp,
 		Example: `  recman import-jdbm data/shop shop.db
-  recman import-jdbm --raw data/shop.db shop.db`,
+  recman import-jdbm --raw data/shop.db shop.db
+  recman import-jdbm --tree 'people=utf:name=utf,born=long,tags=int*utf' data/shop shop.db`,
 	}
 	raw := cmd.Flags().Bool("raw", false, "convert nothing: keep every record byte for byte")
 	options := addJdbmFlags(cmd)
@@ -88,7 +97,14 @@ DST appears only once it has been verified against SRC, and must not exist.`,
 		if err := refuseExisting(args[1]); err != nil {
 			return err
 		}
-		opts, p := options(), a.progress("Importing", nil)
+		opts, err := options()
+		if err != nil {
+			return err
+		}
+		if *raw && len(opts.Layouts.Trees)+len(opts.Layouts.Records) > 0 {
+			return usagef("--raw converts nothing, so it takes no layouts")
+		}
+		p := a.progress("Importing", nil)
 		opts.Raw, opts.Progress = *raw, p.Set
 		summary, err := jdbm.Import(a.ctx, args[0], args[1], opts)
 		if p.Stop(); err != nil {
@@ -106,9 +122,10 @@ DST appears only once it has been verified against SRC, and must not exist.`,
 func (a *app) jdbmStructsCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "jdbm-structs SRC",
-		Short: "Print Go structs for the classes in a jdbm database",
+		Short: "Print Go structs and maps for the classes and trees in a jdbm database",
 		Long: `Jdbm-structs prints a Go file with a struct for each Java class in a jdbm
-database. What import-jdbm makes of an instance can be fetched into its struct.`,
+database, and a typed map for each named tree. They read what import-jdbm makes,
+given the same flags.`,
 		Example: `  recman jdbm-structs data/shop --package shop > shop/types.go`,
 	}
 	pkg := cmd.Flags().String("package", "main", "the `name` of the Go package")
@@ -117,7 +134,11 @@ database. What import-jdbm makes of an instance can be fetched into its struct.`
 		if !token.IsIdentifier(*pkg) || *pkg == "_" {
 			return usagef("%q cannot be the name of a Go package", *pkg)
 		}
-		r, err := jdbm.Open(args[0], options())
+		opts, err := options()
+		if err != nil {
+			return err
+		}
+		r, err := jdbm.Open(args[0], opts)
 		if err != nil {
 			return err
 		}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
 	"iter"
@@ -56,7 +57,7 @@ func firstError[T any](seq iter.Seq2[T, error]) error {
 func (r *Reader) survey(ctx context.Context) (*Summary, error) {
 	m, err := r.newMigration(ctx)
 	if err == nil {
-		err = m.eachValue(ctx, func(Value) error { return nil })
+		err = m.eachValue(ctx, func(ID, any, Value) error { return nil })
 	}
 	if err != nil {
 		return nil, err
@@ -235,7 +236,7 @@ func TestTreesCannotShareNodes(t *testing.T) {
 // FuzzDatabase imports a fixture in which some bytes are overwritten. Each five
 // bytes of changes choose a file, an offset and a value.
 func FuzzDatabase(f *testing.F) {
-	fixtures := []string{"apache4k-trees", "apache4k-crash-fresh", "jdbm10-names", "jdbm24-maps", "jdbm24-split"}
+	fixtures := []string{"apache4k-trees", "apache4k-crash-fresh", "jdbm10-names", "jdbm24-maps", "jdbm24-split", custom, "jdbm11-compressed", "jdbm24-chance"}
 	for i := range fixtures {
 		f.Add(uint8(i), i%2 == 0, []byte{0, 0, 0x20, 0x17, 0xff})
 	}
@@ -255,7 +256,7 @@ func FuzzDatabase(f *testing.F) {
 		}
 		defer r.Close()
 		if err := r.WriteStructs(t.Context(), io.Discard, "p"); err != nil {
-			require.ErrorIs(t, err, ErrDamaged)
+			require.True(t, errors.Is(err, ErrDamaged) || errors.Is(err, recman.ErrFormat), "%v", err)
 			require.False(t, salvage, "%v", err)
 			return
 		}

@@ -3,14 +3,16 @@
 // [Import] makes a recman store with the same ids, names and roots. A [Reader]
 // gives the same contents without one. docs/migrating.md is the manual.
 //
-// It reads jdbm 1.0, both Apache Directory forks and jdbm2, and finds out for
-// itself which one wrote the files and whether they are compressed. A leftover
+// It reads jdbm 1.0 and 1.1, both Apache Directory forks and jdbm2, and finds out
+// for itself which one wrote the files and whether they are compressed. A leftover
 // log is replayed in memory. The files are never written, and must not be open
-// in a running program.
+// in a running program. An option of jdbm 1.1 that it cannot read, such as the
+// extensible serializer, gives [recman.ErrFormat] unless [Options.Raw] is set.
 //
 // Reading streams. Beside the record at hand, a [Reader] holds a few MiB of
 // blocks, and about 8 bytes for each record and for each entry of the largest
-// tree. It is for one goroutine at a time.
+// tree. If the program had serializers of its own, it also holds 24 bytes for
+// each record that a tree refers to. It is for one goroutine at a time.
 //
 // # Values
 //
@@ -32,6 +34,19 @@
 //	UUID                             "0aee420f-b8a5-8f8b-84c6-0785a9d84304"
 //	jdbm2's StoreReference           the id that it refers to
 //	any other object                 map by field name, inherited fields too
+//
+// With [Options.NaturalJDK] these do too, and are otherwise like any other object:
+//
+//	URL, URI, File, Currency         its text, path or code
+//	Locale                           a BCP 47 tag, such as "fr-FR"
+//	InetAddress                      the address, without a host name
+//	Pattern                          the expression after its flags, such as "(?i)a+",
+//	                                 unless it is LITERAL or CANON_EQ
+//	Calendar                         timestamp, without the zone
+//	TimeZone, ZoneId, ZoneOffset     its id, such as "Europe/Paris" or "+02:00"
+//	Period, Year, YearMonth,         ISO 8601 text, such as "P3D" and "2020-01"
+//	MonthDay, OffsetTime
+//	BitSet                           array of the indexes that are set
 //
 // A view that the JDK writes as its source and some bounds, such as a subMap or
 // nCopies, counts as any other object.
@@ -62,7 +77,14 @@
 // A record does not convert if it is no serialized value, nests deeper than
 // 3,000 levels, holds a number of over 64 KiB, or would grow beyond 64 times its
 // size (8 times, for a record of several MiB). Its bytes remain, and a [Warning]
-// says so. [Options] has hooks for a program's own classes and serializers.
+// says so.
+//
+// # Custom serializers
+//
+// What a program's own serializers wrote stays bytes. [Summary.Opaque] lists the
+// trees concerned, and [Summary.Suggested] has [Layouts] that fit them. For what
+// a layout cannot describe, [Options] has hooks, which can read their bytes with
+// a [DataInput] or [DecodeJava].
 //
 // # Keys
 //
@@ -76,7 +98,8 @@
 //	                    superclass first, primitives before objects, each by name
 //
 // A key that has a cycle or nests deeper than 16 levels is the []byte of its
-// msgpack. What a custom serializer wrote is a []byte, unless a hook reads it.
+// msgpack. What a custom serializer wrote is a []byte, unless a hook or a
+// layout reads it. The fields of a layout make a []any, named or not.
 //
 // When a tree becomes a map, no entry is lost. A key that equals an earlier one
 // once converted becomes []any{key, "@duplicate", n}, with n from 2; in such a

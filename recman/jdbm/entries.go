@@ -10,6 +10,7 @@ import (
 	"github.com/gojdbm/gojdbm/internal/structure/keys"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/convert"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/java"
+	"github.com/gojdbm/gojdbm/recman/jdbm/internal/layout"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/tree"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/warn"
 )
@@ -29,6 +30,8 @@ type mapEntry struct {
 	failure error
 	// needsNode is set if the key or value only points at the node.
 	needsNode bool
+	// opaque says whether the key and the value stay bytes.
+	opaque [2]bool
 }
 
 // setKey fails only if key is too long for a map.
@@ -78,9 +81,9 @@ func (r *Reader) convertEntry(c *convert.Converter, t openTree, node *tree.Node,
 	var e mapEntry
 	entry := node.Entries[i]
 	var keyErr, valueErr error
-	if e.key, keyErr = convertItem(entry.Key, t.keyHook, convert.GoKey, c.Key); keyErr != nil {
+	if e.key, e.opaque[keySide], keyErr = convertItem(entry.Key, t.sides[keySide], r.decoder, convert.GoKey, c.Key); keyErr != nil {
 		raw, ok := ownBytes(entry.Key)
-		e.key, e.needsNode = bytes.Clone(raw), !ok
+		e.key, e.opaque[keySide], e.needsNode = bytes.Clone(raw), ok, !ok
 	}
 	if t.forMap && !e.needsNode {
 		if err := e.setKey(e.key); err != nil || len(e.stored) > maxKeySize {
@@ -90,9 +93,10 @@ func (r *Reader) convertEntry(c *convert.Converter, t openTree, node *tree.Node,
 	if e.needsNode {
 		_ = e.setKey([]any{convert.KeyNode, int64(node.ID), convert.KeyIndex, int64(i)}) // which is short
 	}
-	if e.value, valueErr = convertItem(entry.Value, t.valueHook, convert.GoValue, c.Value); valueErr != nil {
+	e.value, e.opaque[valueSide], valueErr = convertItem(entry.Value, t.sides[valueSide], r.decoder, convert.GoValue, c.Value)
+	if valueErr != nil {
 		if raw, ok := ownBytes(entry.Value); ok {
-			e.value = convert.Binary(raw)
+			e.value, e.opaque[valueSide] = convert.Binary(raw), true
 		} else {
 			e.value, e.needsNode = convert.NodeLink(int64(node.ID), i), true
 		}
@@ -113,17 +117,26 @@ func ownBytes(item tree.Item) ([]byte, bool) {
 }
 
 // convertItem converts a key or a value: with fromHook if the hook takes it,
-// and otherwise with usual.
-func convertItem[T any](item tree.Item, hook bytesHook, fromHook func(any) (T, error), usual func(java.Value) (T, error)) (none T, _ error) {
-	if raw, ok := ownBytes(item); ok && hook != nil {
-		if v, err := hook(raw); err == nil {
-			return fromHook(v)
+// and otherwise with usual, after the layout if there is one. It reports whether
+// the item is bytes that nothing has read.
+func convertItem[T any](item tree.Item, s side, d *layout.Decoder, fromHook func(any) (T, error), usual func(java.Value) (T, error)) (
+	converted T, opaque bool, err error,
+) {
+	if raw, ok := ownBytes(item); ok && s.hook != nil {
+		if v, err := s.hook(raw); err == nil {
+			converted, err = fromHook(v)
+			return converted, false, err
 		} else if !errors.Is(err, errors.ErrUnsupported) {
-			return none, err
+			return converted, false, err
 		}
 	}
-	if item.Err != nil {
-		return none, item.Err
+	v, err := item.Value, item.Err
+	raw, isBytes := v.([]byte)
+	if isBytes && s.layout != nil {
+		v, err = d.Decode(s.layout, raw, s.isKey)
 	}
-	return usual(item.Value)
+	if err == nil {
+		converted, err = usual(v)
+	}
+	return converted, isBytes && s.layout == nil, err
 }

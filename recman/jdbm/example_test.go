@@ -6,6 +6,7 @@ import (
 	"log"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/gojdbm/gojdbm/recman/jdbm"
@@ -64,4 +65,59 @@ func ExampleReader_Entries() {
 		break
 	}
 	// Output: 1 café-46775
+}
+
+func ExampleLayouts() {
+	opts := &jdbm.Options{Layouts: jdbm.Layouts{
+		Trees:   map[string]jdbm.TreeLayout{"people": {Key: "utf", Value: "name=utf,born=long,tags=int*utf"}},
+		Records: map[string]string{"notes": "utf"},
+	}}
+	printFirstPerson(opts)
+	// Output: ada map[born:1815 name:Ada tags:[maths engines]]
+}
+
+func ExampleDataInput() {
+	type Person struct {
+		Name string
+		Born int64
+		Tags []string
+	}
+	readPerson := func(data []byte) (any, error) {
+		in := jdbm.NewDataInput(data)
+		p := Person{Name: in.UTF(), Born: in.Long()}
+		for range in.Count() {
+			p.Tags = append(p.Tags, in.UTF())
+		}
+		return p, in.End()
+	}
+	opts := &jdbm.Options{
+		Serializers: func(t jdbm.Tree) (key, value func([]byte) (any, error)) {
+			if slices.Contains(t.Names, "people") {
+				return nil, readPerson
+			}
+			return nil, nil
+		},
+	}
+	printFirstPerson(opts)
+	// Output: [0 3 97 100 97] map[Born:1815 Name:Ada Tags:[maths engines]]
+}
+
+func printFirstPerson(opts *jdbm.Options) {
+	r, err := jdbm.Open("testdata/apache4k-custom/data", opts)
+	if err != nil {
+		log.Panic(err)
+	}
+	defer r.Close()
+
+	for entry, err := range r.Entries(r.Names()["people"]) {
+		var person any
+		if err == nil {
+			err = entry.Value.Decode(&person)
+		}
+		if err != nil {
+			log.Panic(err)
+		}
+		fmt.Println(entry.Key, person)
+		break
+	}
 }

@@ -34,8 +34,6 @@ type item struct {
 // keyDuplicate marks a key that equals an earlier one once converted.
 const keyDuplicate = "@duplicate"
 
-var errNeededNode = errors.New("it is a tree's node, and has the only copy of an entry that does not convert")
-
 // A migration is one pass over a database in converted form. Every pass over
 // the same Reader gives the same items.
 type migration struct {
@@ -45,6 +43,9 @@ type migration struct {
 	budget    *tree.Budget
 	raw       bool // nothing is converted
 	counts    Summary
+	// ambiguous counts the ambiguous records, and examples are the first of them.
+	ambiguous int64
+	examples  []string
 }
 
 func (r *Reader) newMigration(ctx context.Context) (*migration, error) {
@@ -52,7 +53,11 @@ func (r *Reader) newMigration(ctx context.Context) (*migration, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &migration{r: r, plan: p, converter: r.opts.newConverter(), budget: r.forest.NewBudget()}, nil
+	return r.migrationOf(p), nil
+}
+
+func (r *Reader) migrationOf(p *plan) *migration {
+	return &migration{r: r, plan: p, converter: r.opts.newConverter(), budget: r.forest.NewBudget()}
 }
 
 // newRawMigration returns a pass in which every record keeps its bytes.
@@ -99,19 +104,22 @@ func (m *migration) record(record *recfile.Record) item {
 		m.counts.Kept++
 		return item{id: id, form: asBytes, data: record.Data}
 	}
-	data, err := m.r.convertRecord(m.converter, id, record.Data)
+	data, byDefault, err := m.r.convertRecord(m.converter, m.plan, id, record.Data)
 	if err == nil {
 		m.counts.Converted++
+		if byDefault && m.plan.bare.signs && m.plan.bare.isUnsure(id) {
+			m.countAmbiguous(id)
+		}
 		return item{id: id, form: asValue, data: data}
 	}
 	m.counts.Kept++
 	kind := warn.KeptAsBytes
-	if m.plan.needed.Has(record.ID) {
-		err = errNeededNode
-	} else if errors.Is(err, errTreePart) {
+	if errors.Is(err, errTreePart) {
 		kind = warn.LeftoverNode
 	}
-	m.r.store.Warnings.Add(kind, record.ID, "record %d: %s", id, printable{err})
+	if !errors.Is(err, errAsked) {
+		m.r.store.Warnings.Add(kind, record.ID, "record %d: %s", id, printable{err})
+	}
 	return item{id: id, form: asBytes, data: record.Data}
 }
 
@@ -136,6 +144,12 @@ func (m *migration) entries(ctx context.Context, planned plannedTree) iter.Seq2[
 			if m.counts.Entries++; e.failure != nil {
 				m.counts.KeptEntries++
 			}
+			if e.opaque[keySide] || e.opaque[valueSide] || e.failure != nil {
+				m.counts.OpaqueEntries++
+			}
+			if planned.ambiguous {
+				m.counts.Ambiguous++
+			}
 			if !yield(e, nil) {
 				return
 			}
@@ -157,11 +171,12 @@ func (e *mapEntry) makeDistinct(repeated map[uint64]bool, uses map[string]int64)
 	return nil
 }
 
-// eachValue runs the migration, passing on every converted record and entry value.
-func (m *migration) eachValue(ctx context.Context, use func(Value) error) error {
+// eachValue runs the migration, passing on every converted record, and every
+// entry with the id of its tree.
+func (m *migration) eachValue(ctx context.Context, use func(id ID, key any, value Value) error) error {
 	for it, err := range m.items(ctx) {
 		if err == nil && it.form == asValue {
-			err = use(Value{it.data})
+			err = use(it.id, nil, Value{it.data})
 		}
 		if err != nil {
 			return err
@@ -171,7 +186,7 @@ func (m *migration) eachValue(ctx context.Context, use func(Value) error) error 
 		}
 		for e, err := range m.entries(ctx, it.tree) {
 			if err == nil {
-				err = use(Value{e.value})
+				err = use(it.id, e.key, Value{e.value})
 			}
 			if err != nil {
 				return err

@@ -26,11 +26,26 @@ type Options struct {
 	Charset string
 
 	// Compressed, if not nil, says whether a jdbm2 database was written with
-	// jdbm.compress, in place of finding that out.
+	// jdbm.compress, in place of finding that out. jdbm 1.1 records its own
+	// compression; false leaves those records compressed.
 	Compressed *bool
 
 	// Salvage reads on past damage, and reports what it leaves out as warnings.
 	Salvage bool
+
+	// Layouts decode what the program's own serializers wrote, with no hook. A
+	// hook for the same bytes is asked first.
+	Layouts Layouts
+
+	// KeepAmbiguous keeps the bytes of the jdbm2 records and trees that read as
+	// values of the default serializer, though nothing shows that it wrote them.
+	// Otherwise they are converted, with an "ambiguous" warning if the database
+	// shows signs of custom serializers.
+	KeepAmbiguous bool
+
+	// NaturalJDK converts more classes of the JDK to text, times and arrays, such
+	// as URL, Locale, Calendar and BitSet. The package comment lists them.
+	NaturalJDK bool
 
 	// Classes has hooks by class name, such as "com.example.Shop$Item". Each
 	// gets the usual conversion of an instance, and returns what replaces it.
@@ -41,6 +56,14 @@ type Options struct {
 	// accounts for.
 	Records func(id ID, data []byte) (any, error)
 
+	// TreeRecords is like Records, and is asked before it, about the records that
+	// trees refer to. It gets those trees, the one with the most records first.
+	//
+	// A tree refers to records if its values, once converted, are all integers
+	// and nine in ten of them are the ids of live records. A jdbm2 store map
+	// refers to them by its keys.
+	TreeRecords func(from []Tree, id ID, data []byte) (any, error)
+
 	// Serializers returns the hooks for the keys and the values of a tree.
 	// Either may be nil. They get what the tree's serializer wrote or, if it
 	// has none, each byte[]. For jdbm2 the tree does not yet say whether it has
@@ -48,7 +71,7 @@ type Options struct {
 	Serializers func(tree Tree) (key, value func(data []byte) (any, error))
 
 	// Raw makes [Import] convert nothing: every live record, those of trees too,
-	// keeps the bytes that the program's serializer wrote. No hook is called.
+	// keeps the bytes that the program's serializer wrote. No hook or layout is used.
 	Raw bool
 
 	// Progress is called now and then by [Import], on its goroutine, with how
@@ -70,7 +93,14 @@ func (o *Options) newConverter() *convert.Converter {
 			hooks[class] = func(converted []byte) (any, error) { return hook(Value{converted}) }
 		}
 	}
-	return convert.New(hooks)
+	c := convert.New(hooks)
+	c.Natural = o.NaturalJDK
+	return c
+}
+
+// askAboutTrees reports whether the options treat a record by the trees that refer to it.
+func (o *Options) askAboutTrees() bool {
+	return o.TreeRecords != nil || len(o.Layouts.Records) > 0 || o.KeepAmbiguous
 }
 
 // decoder returns nil for UTF-8, whose strings need no decoding.

@@ -8,6 +8,7 @@ import (
 	"hash/maphash"
 	"slices"
 
+	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/recfile"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/recid"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/tree"
@@ -21,6 +22,18 @@ type plan struct {
 	nodes recid.Set
 	// needed are the nodes that stay as bytes, because entries point at them.
 	needed recid.Set
+
+	bare      bareRecords
+	opaque    []OpaqueTree
+	suggested Layouts
+}
+
+func (p *plan) find(id ID) (plannedTree, bool) {
+	i, ok := slices.BinarySearchFunc(p.trees, id, func(t plannedTree, id ID) int { return cmp.Compare(t.id, id) })
+	if !ok {
+		return plannedTree{}, false
+	}
+	return p.trees[i], true
 }
 
 // A plannedTree is what a trial conversion of a tree found. There can be as
@@ -31,6 +44,8 @@ type plannedTree struct {
 	// sorted is set if the converted keys strictly ascend.
 	sorted                   bool
 	customKeys, customValues bool // in jdbm2
+	ambiguous                bool // it would parse with one more of those
+	reference                reference
 	// repeated has the hashes of the keys that come more than once.
 	repeated map[uint64]bool
 }
@@ -41,35 +56,56 @@ func (r *Reader) makePlan(ctx context.Context) (*plan, error) {
 	if r.plan != nil {
 		return r.plan, nil
 	}
-	anchored, loose, err := r.findTrees(ctx)
+	if err := r.store.Unsupported; err != nil && !r.opts.Salvage {
+		return nil, err
+	} else if err != nil {
+		r.store.Warnings.Add(warn.UnreadTree, 0, "no tree is read: %v", err)
+	}
+	p, budget := new(plan), r.forest.NewBudget()
+	anchored, loose, err := r.scan(ctx, &p.bare)
 	if err != nil {
 		return nil, err
 	}
-	p, budget := new(plan), r.forest.NewBudget()
+	s := &suggester{r: r, ctx: ctx, budget: r.forest.NewBudget()}
 	// Anchored trees go first, so that a stale header cannot take their nodes.
 	for i, id := range slices.Concat(anchored, loose) {
-		err := r.planTree(ctx, p, id, budget)
+		err := r.planTree(ctx, p, id, budget, s)
 		if err == nil {
 			continue
 		}
-		if !isUnreadable(err) || i < len(anchored) && errors.Is(err, ErrDamaged) && r.forgive(recid.ID(id), err) != nil {
+		refused := errors.Is(err, recman.ErrFormat)
+		if refused && !r.opts.Salvage || !refused && !isUnreadable(err) ||
+			i < len(anchored) && errors.Is(err, ErrDamaged) && r.forgive(recid.ID(id), err) != nil {
 			return nil, err
 		}
 		r.store.Warnings.Add(warn.UnreadTree, recid.ID(id),
 			"%s stays as the bytes of its records (salvaging may recover entries): %v", r.label(recid.ID(id)), err)
 	}
 	slices.SortFunc(p.trees, func(a, b plannedTree) int { return cmp.Compare(a.id, b.id) })
-	r.plan = p
+	slices.SortFunc(p.opaque, func(a, b OpaqueTree) int { return cmp.Compare(a.ID, b.ID) })
+	if err := r.planBare(ctx, p); err != nil {
+		return nil, err
+	}
+	r.warnOfUnusedLayouts(p)
+	if s.forRecords(p); ctx.Err() != nil {
+		return nil, ctx.Err()
+	}
+	p.suggested, r.plan = s.found, p
 	return p, nil
 }
 
-// findTrees returns the trees that a name or root points at, and the others.
-func (r *Reader) findTrees(ctx context.Context) (anchored, loose []ID, err error) {
+// scan returns the trees that a name or root points at, and the others. It
+// classifies the remaining records.
+func (r *Reader) scan(ctx context.Context, bare *bareRecords) (anchored, loose []ID, err error) {
 	for record, err := range r.store.Records() {
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return nil, nil, err
 		}
 		if r.forest.Recognize(record.ID, record.Data) == nil {
+			if r.forest.IsBrokenRoot(record.Data) {
+				r.store.Warnings.Add(warn.UnreadTree, record.ID, "%s stays as the bytes of its records: its first record has an unknown form", r.label(record.ID))
+			}
+			r.classify(bare, record.ID, record.Data)
 			continue
 		}
 		if id := ID(record.ID); r.names.byID[id] != nil || slices.Contains(r.store.Roots, record.ID) {
@@ -82,14 +118,16 @@ func (r *Reader) findTrees(ctx context.Context) (anchored, loose []ID, err error
 }
 
 // planTree converts a tree on trial, and adds it to p if that works.
-func (r *Reader) planTree(ctx context.Context, p *plan, id ID, budget *tree.Budget) error {
+func (r *Reader) planTree(ctx context.Context, p *plan, id ID, budget *tree.Budget, s *suggester) error {
 	t, err := r.openTree(id)
 	if err != nil {
 		return err
 	}
 	t.forMap = true
-	r.forest.GuessSerializers(t.Tree, t.keyHook != nil, t.valueHook != nil, budget)
+	ambiguous := r.settleSerializers(t, budget)
 	var keys keyCheck
+	var sides [2]sideCheck
+	var ids idCheck
 	var nodes, needed recid.Set
 	for node := range r.forest.Nodes(t.Tree, budget) {
 		if p.nodes.Has(node.ID) {
@@ -100,9 +138,12 @@ func (r *Reader) planTree(ctx context.Context, p *plan, id ID, budget *tree.Budg
 		}
 		accounted := node.Err == nil && node.ID != t.ID
 		r.converter.Begin(node.Size, len(node.Entries))
-		for i := range node.Entries {
+		for i, entry := range node.Entries {
 			e := r.convertEntry(r.converter, t, node, i)
 			keys.add(e.stored)
+			ids.add(e)
+			sides[keySide].add(entry.Key, e.opaque[keySide])
+			sides[valueSide].add(entry.Value, e.opaque[valueSide])
 			if e.needsNode {
 				accounted = false
 				needed.Add(node.ID)
@@ -115,8 +156,12 @@ func (r *Reader) planTree(ctx context.Context, p *plan, id ID, budget *tree.Budg
 	planned := plannedTree{
 		id: id, entries: int64(len(keys.hashes)), sorted: !keys.unsorted, repeated: keys.repeated(),
 		customKeys: t.KeySerializer == tree.Custom, customValues: t.ValueSerializer == tree.Custom,
+		ambiguous: ambiguous, reference: ids.reference(),
 	}
 	r.warnAbout(t.Tree, planned)
+	r.noteOpaque(p, t, planned.entries, &sides, s)
+	// A byte[] has no hash code that lasts, so as the key of an HTree it is a serializer's.
+	p.bare.signs = p.bare.signs || planned.customKeys || planned.customValues || t.Hashed && sides[keySide].bytes > 0
 	p.trees = append(p.trees, planned)
 	p.nodes.AddAll(&nodes)
 	p.needed.AddAll(&needed)
@@ -127,6 +172,10 @@ func (r *Reader) warnAbout(t *tree.Tree, planned plannedTree) {
 	log := &r.store.Warnings
 	if len(planned.repeated) > 0 {
 		log.Add(warn.DuplicateKey, t.ID, `%s has keys that are equal once converted; each repeat becomes [key, %q, n]`, r.label(t.ID), keyDuplicate)
+	}
+	if planned.ambiguous {
+		log.Add(warn.Ambiguous, t.ID, "%s: its %d entries were read as values, but could as well be from a custom serializer; %s",
+			r.label(t.ID), planned.entries, keepAdvice)
 	}
 	if t.Hashed {
 		return

@@ -1,6 +1,7 @@
 package jdbm
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -11,6 +12,7 @@ import (
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/convert"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/java"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/jdbm2"
+	"github.com/gojdbm/gojdbm/recman/jdbm/internal/layout"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/recfile"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/recid"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/tree"
@@ -29,7 +31,7 @@ type ID = recman.ID
 type Info struct {
 	// Base is the path that jdbm was given, to which it adds suffixes.
 	Base string
-	// Version is 1 for jdbm 1.0 and the Apache Directory forks, and 2 for jdbm2.
+	// Version is 1 for jdbm 1.0, 1.1 and the Apache Directory forks, and 2 for jdbm2.
 	Version    int
 	BlockSize  int
 	Compressed bool
@@ -57,6 +59,10 @@ type Reader struct {
 	names     directory
 	plan      *plan // nil until needed
 	closed    bool
+
+	decoder       *layout.Decoder
+	treeLayouts   chosen[[2]*layout.Layout]
+	recordLayouts chosen[*layout.Layout]
 }
 
 // Open opens a database for reading. src is its base name or any of its files.
@@ -78,7 +84,11 @@ func Open(src string, opts *Options) (*Reader, error) {
 	}
 	r.forest = tree.NewForest(r.store, &r.jdbm2)
 	r.converter = r.opts.newConverter()
-	if err := r.readNames(); err != nil {
+	r.decoder = layout.NewDecoder(&r.jdbm2)
+	if err = r.readNames(); err == nil {
+		err = r.chooseLayouts()
+	}
+	if err != nil {
 		r.Close()
 		return nil, err
 	}
@@ -144,12 +154,20 @@ func (r *Reader) FetchBytes(id ID) ([]byte, error) {
 }
 
 // Fetch converts a record and stores it in what into points at.
+//
+// It goes by the record alone, whereas [Import] also goes by the trees that refer
+// to it. So does Fetch if the options have TreeRecords, KeepAmbiguous or layouts
+// for records; the first call then reads the whole database.
 func (r *Reader) Fetch(id ID, into any) error {
 	data, err := r.FetchBytes(id)
+	p := new(plan)
+	if err == nil && r.opts.askAboutTrees() {
+		p, err = r.makePlan(context.Background())
+	}
 	if err != nil {
 		return err
 	}
-	if data, err = r.convertRecord(r.converter, id, data); err == nil {
+	if data, _, err = r.convertRecord(r.converter, p, id, data); err == nil {
 		err = Value{data}.Decode(into)
 	}
 	if err != nil {
@@ -158,37 +176,15 @@ func (r *Reader) Fetch(id ID, into any) error {
 	return nil
 }
 
-var errTreePart = errors.New("it looks like part of a tree, and is kept as bytes")
-
-// convertRecord returns a record as msgpack, valid until c is used again.
-func (r *Reader) convertRecord(c *convert.Converter, id ID, data []byte) ([]byte, error) {
-	if r.opts.Records != nil && id != r.names.record {
-		if v, err := r.opts.Records(id, data); err == nil {
-			return convert.GoValue(v)
-		} else if !errors.Is(err, errors.ErrUnsupported) {
-			return nil, err
-		}
-	}
-	if r.forest.IsPart(data) {
-		return nil, errTreePart
-	}
-	v, err := r.parse(data)
-	if err != nil {
-		return nil, err
-	}
-	c.Begin(len(data), 1)
-	return c.Value(v)
-}
-
 // parse reads what jdbm's default serializer writes.
 func (r *Reader) parse(data []byte) (java.Value, error) {
 	if r.store.Family == recfile.JDBM1 {
 		return r.java.Value(data)
 	}
-	badText := r.jdbm2.BadText
+	forget := r.jdbm2.OnTrial()
 	v, err := r.jdbm2.Value(data)
-	if err != nil { // then it was no text either
-		r.jdbm2.BadText = badText
+	if err != nil {
+		forget()
 		return nil, fmt.Errorf("not in jdbm2's serialization: %w", err)
 	}
 	return v, nil

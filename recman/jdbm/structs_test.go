@@ -18,10 +18,13 @@ import (
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/gostruct"
 )
 
-// stubImporter has the two library types that structs may use.
+// stubImporter has the few library names that structs and maps may use.
 type stubImporter struct{}
 
 func (stubImporter) Import(importPath string) (*types.Package, error) {
+	if path.Base(importPath) == "btree" {
+		return check("package btree; func New[K, V any](string) *struct{ Key K; Value V } { return nil }")
+	}
 	name, ok := map[string]string{"time": "Time", "math/big": "Int"}[importPath]
 	if !ok {
 		return nil, os.ErrNotExist
@@ -34,11 +37,17 @@ func (stubImporter) Import(importPath string) (*types.Package, error) {
 	return pkg, nil
 }
 
-func typeCheck(t *testing.T, source []byte) *types.Scope {
+func check(source string) (*types.Package, error) {
 	files := token.NewFileSet()
 	file, err := parser.ParseFile(files, "structs.go", source, 0)
-	require.NoError(t, err, "%s", source)
-	pkg, err := (&types.Config{Importer: stubImporter{}}).Check("p", files, []*ast.File{file}, nil)
+	if err != nil {
+		return nil, err
+	}
+	return (&types.Config{Importer: stubImporter{}}).Check(file.Name.Name, files, []*ast.File{file}, nil)
+}
+
+func typeCheck(t *testing.T, source []byte) *types.Scope {
+	pkg, err := check(string(source))
 	require.NoError(t, err, "%s", source)
 	return pkg.Scope()
 }
@@ -67,10 +76,11 @@ func TestStructsForAwkwardNames(t *testing.T) {
 			census[class].Signatures[field], instance[field] = "L*/\n;", nil
 		}
 		model.Observe(instance)
+		model.AddMap([]string{class, class + "Key"}, fields[:2]).Observe(list{"a", 1.5}, instance)
 	}
 	var source bytes.Buffer
 	require.NoError(t, model.Write(&source, "p"))
-	assert.Len(t, typeCheck(t, source.Bytes()).Names(), len(classes))
+	assert.Len(t, typeCheck(t, source.Bytes()).Names(), 4*len(classes))
 	assert.NotContains(t, source.String(), "\x1b")
 
 	assert.ErrorContains(t, open(t, fixture("jdbm24-maps"), nil).WriteStructs(t.Context(), io.Discard, "func"), "package name")

@@ -27,6 +27,18 @@ type Summary struct {
 	// Entries counts the entries of the Trees, and KeptEntries those among them
 	// whose key or value failed to convert.
 	Entries, KeptEntries int64
+	// OpaqueEntries counts the KeptEntries, and the other entries whose key or
+	// value stays bytes. Opaque has their trees, by ascending id.
+	OpaqueEntries int64
+	Opaque        []OpaqueTree
+
+	// Ambiguous counts the records and entries that the "ambiguous" warnings are about.
+	Ambiguous int64
+
+	// Suggested has a layout for each tree, and each group of records, that stays
+	// bytes though one simple layout fits all of it. They are guesses, and apply
+	// only if they are put in [Options.Layouts].
+	Suggested Layouts
 
 	// Classes are the classes of the converted objects, most used first. Strings,
 	// boxed primitives and arrays are not listed.
@@ -55,6 +67,9 @@ type Warning struct {
 	//	"charset"            strings are not UTF-8, and no charset was given
 	//	"damage"             something was left out under Options.Salvage
 	//	"kept as bytes"      a record or entry does not convert
+	//	"opaque tree"        keys or values of a tree stay bytes, for want of a layout or hook
+	//	"ambiguous"          records or entries were converted, but may be a custom serializer's
+	//	"unused layout"      a layout has nothing to decode
 	//	"unread tree"        a tree cannot be read, so its records stay bytes
 	//	"leftover node"      a node of no converted tree; jdbm 1 leaves some when a tree shrinks
 	//	"wrong count"        a BTree has more or fewer entries than it says
@@ -72,7 +87,7 @@ type Warning struct {
 func (w Warning) String() string { return w.Kind + ": " + w.Message }
 
 // Warnings returns the warnings about all that has been read so far. After 100
-// of one kind, a last one counts the rest.
+// of one kind, a last one counts the rest; only "opaque tree" has no such limit.
 func (r *Reader) Warnings() []Warning {
 	if r.jdbm2.BadText > 0 {
 		r.store.Warnings.Add(warn.Charset, 0,
@@ -88,7 +103,7 @@ func (r *Reader) Warnings() []Warning {
 // summary describes a migration whose items and entries have all been taken.
 func (m *migration) summary() *Summary {
 	r, s := m.r, new(m.counts)
-	s.Info, s.Names, s.Warnings = r.Info(), len(r.names.ids), r.Warnings()
+	s.Info, s.Names = r.Info(), len(r.names.ids)
 	s.Unreadable = s.Records - s.Converted - s.Kept - s.Trees - s.Nodes
 	for _, root := range r.store.Roots {
 		if root != 0 {
@@ -101,6 +116,9 @@ func (m *migration) summary() *Summary {
 	slices.SortFunc(s.Classes, func(a, b Class) int {
 		return cmp.Or(cmp.Compare(b.Count, a.Count), cmp.Compare(a.Name, b.Name))
 	})
+	m.warnOfAmbiguous()
+	m.warnOfHiddenTrees(s.Classes)
+	s.Opaque, s.Suggested, s.Warnings = m.plan.opaque, m.plan.suggested, r.Warnings()
 	return s
 }
 
@@ -119,8 +137,8 @@ func (s *Summary) String() string {
 		fmt.Fprintf(&b, ", %d unreadable", s.Unreadable)
 	}
 	fmt.Fprintf(&b, ")\ntrees:   %d (%d entries", s.Trees, s.Entries)
-	if s.KeptEntries > 0 {
-		fmt.Fprintf(&b, ", %d kept as bytes", s.KeptEntries)
+	if kept := max(s.KeptEntries, s.OpaqueEntries); kept > 0 {
+		fmt.Fprintf(&b, ", %d kept as bytes", kept)
 	}
 	fmt.Fprintf(&b, ")\nnames:   %d\nroots:   %d\n", s.Names, s.Roots)
 	if len(s.Classes) > 0 {
@@ -131,6 +149,9 @@ func (s *Summary) String() string {
 	}
 	for _, w := range s.Warnings {
 		fmt.Fprintf(&b, "warning: %s\n", escape(w.String()))
+	}
+	if flags := s.Suggested.Flags(); len(flags) > 0 {
+		fmt.Fprintf(&b, "These layouts fit what stays bytes. They are guesses: check them, and import again with\n  %s\n", strings.Join(flags, "\n  "))
 	}
 	return b.String()
 }

@@ -7,6 +7,7 @@ import (
 	"iter"
 	"slices"
 
+	"github.com/gojdbm/gojdbm/recman/jdbm/internal/layout"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/recid"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/tree"
 )
@@ -65,7 +66,7 @@ func (r *Reader) Entries(id ID) iter.Seq2[Entry, error] {
 			return
 		}
 		budget := r.forest.NewBudget()
-		r.forest.GuessSerializers(t.Tree, t.keyHook != nil, t.valueHook != nil, budget)
+		r.settleSerializers(t, budget)
 		for e, err := range r.convertTree(context.Background(), r.converter, t, budget) {
 			if err != nil {
 				yield(Entry{}, err)
@@ -78,12 +79,21 @@ func (r *Reader) Entries(id ID) iter.Seq2[Entry, error] {
 
 type bytesHook = func(data []byte) (any, error)
 
-// An openTree is a tree with the program's hooks for it.
+// An openTree is a tree with the program's hooks and layouts for it.
 type openTree struct {
 	*tree.Tree
-	keyHook, valueHook bytesHook
-	forMap             bool // its keys must fit an ordered map
+	sides  [2]side
+	forMap bool // its keys must fit an ordered map
 }
+
+// A side is the ways to read the bytes of a tree's keys, or of its values.
+type side struct {
+	hook   bytesHook
+	layout *layout.Layout
+	isKey  bool
+}
+
+func (s side) given() bool { return s.hook != nil || s.layout != nil }
 
 func (r *Reader) openTree(id ID) (openTree, error) {
 	data, err := r.FetchBytes(id)
@@ -94,10 +104,33 @@ func (r *Reader) openTree(id ID) (openTree, error) {
 	if t.Tree == nil {
 		return t, fmt.Errorf("record %d is neither a BTree nor an HTree", id)
 	}
+	if t.UnknownCompression != "" {
+		return t, r.store.Refuse("jdbm 1.1 compressed the keys of %s with %q", r.label(t.ID), t.UnknownCompression)
+	}
+	layouts := r.layoutsOfTree(id)
+	t.sides = [2]side{{layout: layouts[keySide], isKey: true}, {layout: layouts[valueSide]}}
 	if r.opts.Serializers != nil {
-		t.keyHook, t.valueHook = r.opts.Serializers(r.describe(t.Tree))
+		t.sides[keySide].hook, t.sides[valueSide].hook = r.opts.Serializers(r.describe(t.Tree))
 	}
 	return t, nil
+}
+
+func (r *Reader) layoutsOfTree(id ID) [2]*layout.Layout {
+	if layouts, ok := r.treeLayouts.byID[id]; ok {
+		return layouts
+	}
+	return r.treeLayouts.rest
+}
+
+// settleSerializers decides, for the whole of a jdbm2 tree, whether it has custom
+// serializers. It reports whether it chose the default where either would do.
+func (r *Reader) settleSerializers(t openTree, budget *tree.Budget) (ambiguous bool) {
+	r.forest.GuessSerializers(t.Tree, t.sides[keySide].given(), t.sides[valueSide].given(), budget)
+	other := r.forest.OtherReading(t.Tree, budget)
+	if other != nil && r.opts.KeepAmbiguous {
+		*t.Tree, other = *other, nil
+	}
+	return other != nil
 }
 
 func (r *Reader) describe(t *tree.Tree) Tree {

@@ -187,10 +187,10 @@ func TestWarnings(t *testing.T) {
 		"jdbm24-maps":            {},
 		"jdbm10-names":           {"dangling name"},
 		"jdbm10-aliased":         {"shared record", "kept as bytes"},
-		"apache4k-trees":         {"order changed"},
+		"apache4k-trees":         {"opaque tree", "order changed"},
 		"apache4k-torn":          {"torn log", "kept as bytes"},
 		"jdbm10-torn-checkpoint": {"torn log", "torn checkpoint", "kept as bytes"},
-		"jdbm24-split":           {"torn checkpoint", "kept as bytes"},
+		"jdbm24-split":           {"torn checkpoint", "kept as bytes", "ambiguous"},
 		"jdbm24-latin1":          {"charset"},
 	} {
 		assert.Equal(t, want, kinds(must(open(t, fixture(name), nil).survey(t.Context())).Warnings), name)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/vmihailenco/msgpack/v5"
+	"github.com/vmihailenco/msgpack/v5/msgpcode"
 
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/java"
 	"github.com/gojdbm/gojdbm/serializer"
@@ -42,6 +43,8 @@ type Hook func(converted []byte) (any, error)
 type Converter struct {
 	// Census counts the classes of what was converted.
 	Census Census
+	// Natural gives more JDK classes their natural forms.
+	Natural bool
 
 	hooks    map[string]Hook
 	unhooked *java.Object // gets its usual conversion despite a hook
@@ -125,6 +128,11 @@ func Binary(raw []byte) []byte {
 	c := New(nil)
 	c.binary(raw)
 	return c.out.Bytes()
+}
+
+// IsInteger reports whether a converted value is an integer.
+func IsInteger(data []byte) bool {
+	return msgpcode.IsFixedNum(data[0]) || msgpcode.Uint8 <= data[0] && data[0] <= msgpcode.Int64
 }
 
 // NodeLink returns the msgpack that stands for a value left in a tree's node.

@@ -162,6 +162,9 @@ func (c *Converter) object(o *java.Object) {
 		c.err = errTooDeep
 		return
 	}
+	if c.Natural {
+		o.Naturalize()
+	}
 	// A wrapper and what it wraps are one value, and so one level.
 	_, wraps := o.Content.(*java.Object)
 	level := c.level

@@ -82,6 +82,9 @@ func (c *Converter) objectKey(o *java.Object, depth int) (any, error) {
 		}
 	}
 	c.met = append(c.met, o)
+	if c.Natural {
+		o.Naturalize()
+	}
 	if _, wraps := o.Content.(*java.Object); wraps {
 		depth++
 	}
@@ -102,7 +105,7 @@ func (c *Converter) objectKey(o *java.Object, depth int) (any, error) {
 // since msgpack does not keep the order of a struct's fields.
 func (c *Converter) hookKey(hook Hook, o *java.Object) (any, error) {
 	inner := New(c.hooks)
-	inner.unhooked = o
+	inner.unhooked, inner.Natural = o, c.Natural
 	inner.attempt(o, false, &allowance{left: c.keyLeft})
 	if c.keyLeft -= inner.spent(); errors.Is(inner.err, errTooBig) {
 		return nil, errNoKey

@@ -30,8 +30,14 @@ func (e *syntaxError) Error() string {
 // Fail records a failure at the current position, unless there is one already.
 func (c *Cursor) Fail(format string, args ...any) {
 	if c.err == nil {
-		c.err = &syntaxError{c.pos, format, args}
-		c.pos = len(c.data)
+		c.FailWith(&syntaxError{c.pos, format, args})
+	}
+}
+
+// FailWith records err as the failure, unless there is one already.
+func (c *Cursor) FailWith(err error) {
+	if c.err == nil {
+		c.err, c.pos = err, len(c.data)
 	}
 }
 

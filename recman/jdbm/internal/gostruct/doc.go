@@ -1,4 +1,5 @@
-// Package gostruct writes Go structs for the classes in a converted database.
+// Package gostruct writes Go structs for the classes in a converted database,
+// and typed maps for its trees.
 //
 // Java's declarations do not say what a List or an Object field holds, so types
 // come from the converted values themselves, narrowed by the declarations where

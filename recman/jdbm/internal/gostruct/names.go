@@ -53,13 +53,13 @@ func simpleName(class string) (simple, full []string) {
 
 // typeNames names each class by its simple name if that is unique and a word,
 // and by its full name otherwise.
-func typeNames(classes []string) map[string]string {
+func typeNames(classes []string, taken scope) map[string]string {
 	uses := map[string]int{}
 	for _, class := range classes {
 		simple, _ := simpleName(class)
 		uses[exported(simple)]++
 	}
-	names, taken := map[string]string{}, scope{}
+	names := map[string]string{}
 	for _, class := range classes {
 		simple, full := simpleName(class)
 		name := exported(simple)

@@ -1,6 +1,8 @@
 package gostruct
 
 import (
+	"maps"
+	"slices"
 	"time"
 
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/convert"
@@ -39,11 +41,20 @@ type shape struct {
 type Model struct {
 	census  convert.Census
 	classes map[string]map[string]*shape
+	maps    []*Map
+
+	// The structs of layouts pass for classes.
+	structs     map[string]string   // the class for a set of fields
+	laidOut     map[string][]string // the fields of such a class, in order
+	structNames scope
 }
 
 // NewModel returns a Model for values that were counted in census.
 func NewModel(census convert.Census) *Model {
-	return &Model{census: census, classes: map[string]map[string]*shape{}}
+	return &Model{
+		census: census, classes: map[string]map[string]*shape{},
+		structs: map[string]string{}, laidOut: map[string][]string{}, structNames: scope{},
+	}
 }
 
 // Observe takes in a converted value that was fetched into any.
@@ -115,8 +126,12 @@ func scalarKind(v any) kind {
 // observeNamed takes in an instance, a link, or a map with string keys.
 func (m *Model) observeNamed(s *shape, v map[string]any, depth int) {
 	class, _ := v[convert.KeyClass].(string)
+	known := m.census[class] != nil
+	if !known && len(m.structs) > 0 {
+		class, known = m.structs[fieldSet(slices.Collect(maps.Keys(v)))]
+	}
 	switch {
-	case m.census[class] != nil:
+	case known:
 		s.is(instance, class)
 		m.observeFields(class, v)
 	case len(v) == 1 && scalarKind(v[convert.KeyCycle]) == integer:

@@ -26,14 +26,16 @@ type field struct{ key, goType, signature string }
 type writer struct {
 	*Model
 	names   map[string]string
+	taken   scope // in the package
 	imports map[string]bool
 	links   map[string]*shape // by class: the links that stand in for it
 }
 
-// Write writes a Go file with a struct for each class that has been observed.
+// Write writes a Go file with the maps, and a struct for each class that has been observed.
 func (m *Model) Write(out io.Writer, pkg string) error {
 	classes := slices.Sorted(maps.Keys(m.classes))
-	w := writer{m, typeNames(classes), map[string]bool{}, map[string]*shape{}}
+	taken := scope{}
+	w := writer{m, typeNames(classes, taken), taken, map[string]bool{}, map[string]*shape{}}
 	fields := map[string][]field{}
 	for _, class := range classes {
 		w.links[class] = new(shape)
@@ -41,16 +43,23 @@ func (m *Model) Write(out io.Writer, pkg string) error {
 	for _, class := range classes {
 		fields[class] = w.fieldsOf(class)
 	}
+	declarations := w.declarations()
 
 	var b bytes.Buffer
 	fmt.Fprintf(&b, "// Structs for the Java classes in a jdbm database, from recman jdbm-structs.\n\npackage %s\n", pkg)
 	if len(w.imports) > 0 {
 		b.WriteString("\nimport (\n")
 		for _, path := range slices.Sorted(maps.Keys(w.imports)) {
-			fmt.Fprintf(&b, "%q\n", path)
+			if path != btreePath {
+				fmt.Fprintf(&b, "%q\n", path)
+			}
+		}
+		if w.imports[btreePath] {
+			fmt.Fprintf(&b, "\n%q\n", btreePath)
 		}
 		b.WriteString(")\n")
 	}
+	b.WriteString(declarations)
 	for _, class := range classes {
 		w.writeStruct(&b, class, fields[class])
 	}
@@ -65,9 +74,12 @@ func (m *Model) Write(out io.Writer, pkg string) error {
 // fieldsOf lists the declared fields in their order, and then what else was seen.
 func (w *writer) fieldsOf(class string) []field {
 	use, shapes := w.census[class], w.classes[class]
+	if use == nil {
+		use = &convert.ClassUse{Fields: w.laidOut[class]}
+	}
 	keys := slices.Clone(use.Fields)
 	for _, key := range slices.Sorted(maps.Keys(shapes)) {
-		if _, declared := use.Signatures[key]; !declared {
+		if _, declared := use.Signatures[key]; !declared && w.census[class] != nil {
 			keys = append(keys, key)
 		}
 	}
@@ -88,7 +100,11 @@ func (w *writer) writeStruct(b *bytes.Buffer, class string, fields []field) {
 	if w.links[class].refs && w.classes[class][convert.KeyRef] == nil {
 		fields = append(fields, field{key: convert.KeyRef, goType: "int"})
 	}
-	fmt.Fprintf(b, "\n// %s is the Java class %s.\ntype %[1]s struct {\n", w.names[class], commented(class))
+	what := "the Java class " + commented(class)
+	if w.census[class] == nil {
+		what = "what a layout reads"
+	}
+	fmt.Fprintf(b, "\n// %s is %s.\ntype %[1]s struct {\n", w.names[class], what)
 	taken := scope{}
 	for _, f := range fields {
 		switch {

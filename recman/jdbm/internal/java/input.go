@@ -31,15 +31,19 @@ func NewInput(items []Value, err error) *Input {
 // OK reports whether nothing has failed.
 func (in *Input) OK() bool { return in.err == nil }
 
+// More reports whether anything is left to read.
+func (in *Input) More() bool { return len(in.items) > 0 || len(in.block) > 0 }
+
 // End returns the first failure, counting unread data as one.
 func (in *Input) End() error {
-	if len(in.items) > 0 || len(in.block) > 0 {
-		in.fail(errLeftOver)
+	if in.More() {
+		in.Fail(errLeftOver)
 	}
 	return in.err
 }
 
-func (in *Input) fail(err error) {
+// Fail records a failure, unless there is one already.
+func (in *Input) Fail(err error) {
 	if in.err == nil {
 		*in = Input{err: err}
 	}
@@ -48,7 +52,7 @@ func (in *Input) fail(err error) {
 // Value reads an object.
 func (in *Input) Value() Value {
 	if len(in.block) > 0 || len(in.items) == 0 || isBlock(in.items[0]) {
-		in.fail(errNoValue)
+		in.Fail(errNoValue)
 		return nil
 	}
 	v := in.items[0]
@@ -62,7 +66,7 @@ func (in *Input) Bytes(n int) []byte {
 		in.block, in.items = in.items[0].(Block), in.items[1:]
 	}
 	if n < 0 || n > len(in.block) {
-		in.fail(errNoBlock)
+		in.Fail(errNoBlock)
 		return nil
 	}
 	b := in.block[:n:n]
@@ -81,6 +85,9 @@ func (in *Input) fixed(n int) []byte {
 
 // U8 reads a byte or boolean.
 func (in *Input) U8() byte { return in.fixed(1)[0] }
+
+// I16 reads a short.
+func (in *Input) I16() int16 { return int16(binary.BigEndian.Uint16(in.fixed(2))) }
 
 // I32 reads an int.
 func (in *Input) I32() int32 { return int32(binary.BigEndian.Uint32(in.fixed(4))) }

@@ -96,8 +96,17 @@ func StartsWithInstance(data []byte, class string) bool {
 		int(binary.BigEndian.Uint16(rest)) == len(class) && string(rest[2:2+len(class)]) == class
 }
 
+// StartsStream reports whether data starts as a stream does.
+func StartsStream(data []byte) bool { return bytes.HasPrefix(data, []byte(Magic)) }
+
+// StartsWithValue reports whether data starts as a stream does whose first item
+// is no block data.
+func StartsWithValue(data []byte) bool {
+	return StartsStream(data) && len(data) > len(Magic) && data[len(Magic)] != TagBlock && data[len(Magic)] != TagLongBlock
+}
+
 func (p *Parser) start(data []byte) bool {
-	if !bytes.HasPrefix(data, []byte(Magic)) {
+	if !StartsStream(data) {
 		return false
 	}
 	p.in = cursor.New(data)

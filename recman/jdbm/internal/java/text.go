@@ -4,7 +4,18 @@ import (
 	"encoding/binary"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/gojdbm/gojdbm/recman/jdbm/internal/cursor"
 )
+
+// UTF reads what DataOutput.writeUTF wrote.
+func UTF(c *cursor.Cursor) string {
+	s, ok := decodeModifiedUTF8(c.Bytes(int64(c.U16())))
+	if !ok {
+		c.Fail("malformed string")
+	}
+	return s
+}
 
 // decodeModifiedUTF8 decodes Java's encoding of strings, in which each UTF-16
 // code unit takes one to three bytes of its own.

@@ -35,18 +35,26 @@ const (
 	tagLocalDateTime  = 5
 	tagZonedDateTime  = 6
 	tagZoneRegion     = 7
+	tagZoneOffset     = 8
+	tagOffsetTime     = 9
 	tagOffsetDateTime = 10
+	tagYear           = 11
+	tagYearMonth      = 12
+	tagMonthDay       = 13
+	tagPeriod         = 14
 )
 
 const clockLayout = "15:04:05.999999999"
 
 // javaTime reads those classes that Go has a type or a usual text for.
-func javaTime(s state) any {
+func javaTime(s state) any { return readTime(s, (*timeReader).value) }
+
+func readTime(s state, read func(*timeReader) any) any {
 	if len(s.data) != 1 || !isBlock(s.data[0]) {
 		return nil
 	}
 	r := timeReader{cursor.New(s.data[0].(Block))}
-	if v := r.value(); r.End() == nil {
+	if v := read(&r); r.End() == nil {
 		return v
 	}
 	return nil

@@ -64,6 +64,13 @@ func (p *Parser) Value(data []byte) (java.Value, error) {
 	return v, c.End()
 }
 
+// OnTrial returns a function that forgets the BadText since the call. What a
+// wrong guess takes for text says nothing about the charset.
+func (p *Parser) OnTrial() (forget func()) {
+	n := p.BadText
+	return func() { p.BadText = n }
+}
+
 // StartsWithHashMap reports whether data starts as a HashMap does.
 func StartsWithHashMap(data []byte) bool { return len(data) > 0 && data[0]&^1 == tagHashMap }
 

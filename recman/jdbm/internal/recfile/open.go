@@ -15,7 +15,8 @@ import (
 type Options struct {
 	// Salvage turns damage into warnings wherever reading can go on.
 	Salvage bool
-	// Compressed overrides the detection of jdbm2's compression.
+	// Compressed overrides the detection of jdbm2's compression. If false, it
+	// also overrides the settings of jdbm 1.1.
 	Compressed *bool
 }
 
@@ -31,6 +32,8 @@ type Store struct {
 	Replayed int
 	// Interrupted is set if a crash may have left part of a commit behind.
 	Interrupted bool
+	// Unsupported is why the contents of the records cannot be read, or nil.
+	Unsupported error
 	Warnings    warn.Log
 
 	salvage   bool
@@ -66,9 +69,13 @@ func (s *Store) open(opts Options) error {
 			return err
 		}
 	}
-	if opts.Compressed != nil {
-		s.Compressed = *opts.Compressed && s.Family == JDBM2
-	} else if s.Family == JDBM2 {
+	switch {
+	case s.Family == JDBM1:
+		s.readSettings()
+		s.Compressed = s.Compressed && (opts.Compressed == nil || *opts.Compressed)
+	case opts.Compressed != nil:
+		s.Compressed = *opts.Compressed
+	default:
 		s.Compressed = s.detectCompression()
 	}
 	return nil

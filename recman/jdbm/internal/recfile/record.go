@@ -96,6 +96,9 @@ func (s *Store) read(found slot, r *Record) (err error) {
 	if !s.Compressed {
 		r.Data = r.Stored
 		return nil
+	} else if s.isSetting(found.id, r.Stored) {
+		r.Data = append(r.Data, r.Stored...) // the next record inflates into Data
+		return nil
 	}
 	if r.Data, err = s.inflater.inflate(r.Data[:0], r.Stored); err != nil {
 		err = s.Damage(found.id, "cannot be decompressed: %v", err)

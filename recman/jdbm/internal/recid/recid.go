@@ -1,6 +1,11 @@
 package recid
 
-import "math/bits"
+import (
+	"iter"
+	"maps"
+	"math/bits"
+	"slices"
+)
 
 // An ID is a record id. Zero is none.
 type ID uint64
@@ -33,6 +38,26 @@ func (s *Set) Len() (n int64) {
 func (s *Set) AddAll(other *Set) {
 	for index, word := range other.words {
 		s.or(index, word)
+	}
+}
+
+// RemoveAll removes the ids of other.
+func (s *Set) RemoveAll(other *Set) {
+	for index := range s.words {
+		s.words[index] &^= other.words[index]
+	}
+}
+
+// All yields the ids in ascending order.
+func (s *Set) All() iter.Seq[ID] {
+	return func(yield func(ID) bool) {
+		for _, index := range slices.Sorted(maps.Keys(s.words)) {
+			for word := s.words[index]; word != 0; word &= word - 1 {
+				if !yield(64*index + ID(bits.TrailingZeros64(word))) {
+					return
+				}
+			}
+		}
 	}
 }
 

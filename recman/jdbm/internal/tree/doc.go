@@ -9,8 +9,9 @@
 //	bucket         depth, keys, values
 //
 // jdbm 1 writes these in Java serialization and names the serializers in the
-// header. jdbm2 writes all but the header in its own encoding, packs the keys
-// of a page, and does not record serializers at all.
+// header, to which jdbm 1.1 adds how keys are compressed. jdbm2 writes all but
+// the header in its own encoding, packs the keys of a page, and does not record
+// serializers at all. docs/internals/jdbm11.md has the layouts of jdbm 1.1.
 //
 // A walk reads each node once and holds one path of the tree. A Forest is for
 // one goroutine.

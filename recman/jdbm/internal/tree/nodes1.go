@@ -5,13 +5,15 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
 
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/java"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/recid"
 )
 
-var errNoChildren = errors.New("a directory has no array of children")
+var (
+	errNoChildren    = errors.New("a directory has no array of children")
+	errSharesTooMuch = errors.New("a key cannot share that much with the one before")
+)
 
 // isPage1 looks for a stream that starts with block data and a boolean.
 func isPage1(data []byte) bool {
@@ -30,51 +32,39 @@ func (f *Forest) page1(t *Tree, data []byte, node *Node) error {
 	if in.OK() && (n < 0 || n > int64(len(data))) {
 		return fmt.Errorf("a page claims %d keys", n)
 	}
-	keys := f.items1(in, t.KeySerializer, int(n))
+	var keys []Item
+	if t.sharesKeys {
+		keys = f.sharedKeys(in, t, int(n), node)
+	} else {
+		keys = f.items1(in, t, t.KeySerializer, int(n))
+	}
 	if !isLeaf {
 		for range keys {
 			node.children = append(node.children, recid.ID(in.I64()))
 		}
 		return in.End()
 	}
-	values := f.items1(in, t.ValueSerializer, int(n))
+	values := f.items1(in, t, t.ValueSerializer, int(n))
 	if in.End() == nil {
 		node.addEntries(keys, values)
 	}
 	return in.End()
 }
 
-func (f *Forest) items1(in *java.Input, serializer string, n int) []Item {
+func (f *Forest) items1(in *java.Input, t *Tree, serializer string, n int) []Item {
 	items := make([]Item, 0, min(max(n, 0), 64))
 	for len(items) < n && in.OK() {
 		var item Item
 		if serializer == "" {
 			item.Value = in.Value()
 		} else if size := in.I32(); size == 0 {
-			item = f.deserialize(serializer, []byte{})
+			item = f.deserialize(t, serializer, []byte{})
 		} else if size != -1 {
-			item = f.deserialize(serializer, in.Bytes(int(size)))
+			item = f.deserialize(t, serializer, in.Bytes(int(size)))
 		}
 		items = append(items, item)
 	}
 	return items
-}
-
-// deserialize undoes the serializers that come with jdbm.
-func (f *Forest) deserialize(serializer string, raw []byte) Item {
-	switch {
-	case serializer == "jdbm.helper.IntegerSerializer" && len(raw) == 4:
-		return Item{Value: int32(binary.BigEndian.Uint32(raw)) ^ math.MinInt32, Raw: raw}
-	case serializer == "jdbm.helper.LongSerializer" && len(raw) == 8:
-		return Item{Value: int64(binary.BigEndian.Uint64(raw)) ^ math.MinInt64, Raw: raw}
-	case serializer == "jdbm.helper.DefaultSerializer":
-		v, err := f.java.Value(raw)
-		if err != nil {
-			return Item{Value: raw, Raw: raw, Err: err}
-		}
-		return Item{Value: v, Raw: raw}
-	}
-	return opaque(raw)
 }
 
 func (f *Forest) directory1(data []byte) (depth int, children []recid.ID, err error) {
@@ -99,8 +89,8 @@ func (f *Forest) bucket1(data []byte, node *Node) error {
 	in := external(f.java.Value(data))
 	in.I32() // depth
 	n := int(in.I32())
-	keys := f.items1(in, "", n)
-	values := f.items1(in, "", n)
+	keys := f.items1(in, nil, "", n)
+	values := f.items1(in, nil, "", n)
 	if in.End() == nil {
 		node.addEntries(keys, values)
 	}

@@ -32,6 +32,9 @@ const (
 	keyGrowthSlack = 1 << 20
 )
 
+// keyLimit returns the Size that a page may grow to, before its keys are read.
+func (n *Node) keyLimit() int64 { return int64(n.Size)*maxKeyGrowth + keyGrowthSlack }
+
 func (f *Forest) page2(t *Tree, data []byte, node *Node) error {
 	c := cursor.New(data)
 	isLeaf := c.U8() == tagLeaf
@@ -111,7 +114,7 @@ func numberKeys(c *cursor.Cursor, form byte, keys []Item) {
 
 // prefixedKeys reads keys that each start with some bytes of the one before.
 func prefixedKeys(c *cursor.Cursor, keys []Item, node *Node) {
-	limit := int64(node.Size)*maxKeyGrowth + keyGrowthSlack
+	limit := node.keyLimit()
 	var previous []byte
 	for i := 0; i < len(keys) && c.OK(); i++ {
 		size := jdbm2.Packed(c) - 1

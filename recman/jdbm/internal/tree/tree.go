@@ -3,6 +3,7 @@ package tree
 import (
 	"bytes"
 	"errors"
+	"strings"
 
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/java"
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/jdbm2"
@@ -33,8 +34,14 @@ type Tree struct {
 	Comparator, KeySerializer, ValueSerializer string // class names, or ""
 	Height, PageSize                           int
 	Count                                      int64
+	// UnknownCompression is the class that compresses the keys in jdbm 1.1, if
+	// the pages cannot be read because of it.
+	UnknownCompression string
 
-	root recid.ID
+	root       recid.ID
+	ofJDBM11   bool
+	sharesKeys bool // a key can share bytes with the one before,
+	unshared   int  // but not this many at its start
 }
 
 // An Item is a key or a value.
@@ -95,6 +102,27 @@ func (f *Forest) IsPart(data []byte) bool {
 		!f.isJDBM2() && (f.isPage(data) || f.isDirectory(data) || f.isBucket(data))
 }
 
+// MayBePart is IsPart, but takes the one byte of a jdbm2 node for enough.
+func (f *Forest) MayBePart(data []byte) bool {
+	return f.IsPart(data) || f.isPage(data) || f.isDirectory(data) || f.isBucket(data)
+}
+
+// IsBrokenRoot reports whether a record that Recognize does not know is of a
+// class that trees start with.
+func (f *Forest) IsBrokenRoot(data []byte) bool {
+	if !f.isJDBM2() && f.isDirectory(data) {
+		_, _, err := f.directory(data)
+		return err != nil
+	}
+	return java.StartsWithInstance(f.stream(data), headerClass)
+}
+
+// IsRootClass reports whether trees start with the class, in jdbm or in a copy
+// of it under another package.
+func IsRootClass(class string) bool {
+	return strings.HasSuffix(class, headerClass) || strings.HasSuffix(class, directoryClass)
+}
+
 func (f *Forest) isJDBM2() bool { return f.store.Family == recfile.JDBM2 }
 
 // stream returns the Java stream that a record starts with, if it does.
@@ -144,6 +172,9 @@ func (f *Forest) header(id recid.ID, data []byte) *Tree {
 		t.KeySerializer, t.ValueSerializer = className(in.Value()), className(in.Value())
 	}
 	t.Height, t.root, t.PageSize, t.Count = int(in.I32()), recid.ID(in.I64()), int(in.I32()), int64(in.I32())
+	if !f.isJDBM2() && in.More() {
+		t.readTail(in)
+	}
 	if in.End() != nil {
 		return nil
 	}

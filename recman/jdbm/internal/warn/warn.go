@@ -28,9 +28,13 @@ const (
 	OrderChanged   Kind = "order changed"
 	Comparator     Kind = "custom comparator"
 	DuplicateKey   Kind = "duplicate key"
+	OpaqueTree     Kind = "opaque tree"
+	Ambiguous      Kind = "ambiguous"
+	UnusedLayout   Kind = "unused layout"
 )
 
-// Shown is how many warnings of one kind are kept in full.
+// Shown is how many warnings of one kind are kept in full. Those of
+// OpaqueTree all are, since each tree needs a layout of its own.
 const Shown = 100
 
 // A Warning is one finding. Record is 0 if it is about no one record.
@@ -55,7 +59,7 @@ type Log struct{ groups []*group }
 func (l *Log) Add(kind Kind, record recid.ID, format string, args ...any) {
 	g := l.group(kind)
 	isNew := g.about.Add(record)
-	if len(g.shown) == Shown {
+	if len(g.shown) == Shown && kind != OpaqueTree {
 		if isNew {
 			g.notShown++
 		}

@@ -1,0 +1,112 @@
+package jdbm
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/gojdbm/gojdbm/recman/jdbm/internal/layout"
+	"github.com/gojdbm/gojdbm/recman/jdbm/internal/recid"
+)
+
+// The two sides of an entry, as indexes.
+const (
+	keySide = iota
+	valueSide
+)
+
+// A chosen has parsed layouts by the ids that their names choose.
+type chosen[L any] struct {
+	byID map[ID]L
+	rest L // for everything
+}
+
+func (t TreeLayout) parse() (sides [2]*layout.Layout, err error) {
+	if sides[keySide], err = layout.Parse(t.Key); err == nil {
+		sides[valueSide], err = layout.Parse(t.Value)
+	}
+	return sides, err
+}
+
+func parseRecordLayout(text string) (*layout.Layout, error) {
+	l, err := layout.Parse(text)
+	if l == nil && err == nil {
+		err = errors.New("the layout is empty")
+	}
+	return l, err
+}
+
+// chooseLayouts parses the layouts of the options, and finds what they are for.
+func (r *Reader) chooseLayouts() (err error) {
+	isRecord := func(id ID) bool { return r.store.Live(recid.ID(id)) }
+	isTree := func(id ID) bool {
+		data, err := r.FetchBytes(id)
+		return err == nil && r.forest.Recognize(recid.ID(id), data) != nil
+	}
+	if r.treeLayouts, err = choose(r.names, r.opts.Layouts.Trees, TreeLayout.parse, isTree, "tree"); err != nil {
+		return invalid(err)
+	}
+	if r.recordLayouts, err = choose(r.names, r.opts.Layouts.Records, parseRecordLayout, isRecord, "record or tree"); err != nil {
+		return invalid(err)
+	}
+	return nil
+}
+
+// choose lets a name or an id win over the start of a name, and a longer start
+// over a shorter.
+func choose[T, L any](names directory, texts map[string]T, parse func(T) (L, error), exists func(ID) bool, what string) (chosen[L], error) {
+	c := chosen[L]{byID: map[ID]L{}}
+	exact := map[ID]L{}
+	byLength := func(a, b string) int { return cmp.Or(cmp.Compare(len(a), len(b)), cmp.Compare(a, b)) }
+	for _, name := range slices.SortedFunc(maps.Keys(texts), byLength) {
+		l, err := parse(texts[name])
+		if err != nil {
+			return c, fmt.Errorf("%s %q: %w", what, name, err)
+		}
+		id, isExact := names.find(name)
+		start, isStart := strings.CutSuffix(name, everything)
+		found := false
+		switch {
+		case name == everything:
+			c.rest, found = l, true
+		case isExact:
+			exact[id], found = l, exists(id)
+		case isStart:
+			for name, id := range names.ids {
+				if strings.HasPrefix(name, start) && exists(id) {
+					c.byID[id], found = l, true
+				}
+			}
+		}
+		if !found {
+			return c, fmt.Errorf("there is a layout for %q, but no such %s", name, what)
+		}
+	}
+	maps.Copy(c.byID, exact)
+	return c, nil
+}
+
+// find returns the id that has the name, or else the id that it spells.
+func (d directory) find(name string) (ID, bool) {
+	if id, ok := d.ids[name]; ok {
+		return id, true
+	}
+	id, err := strconv.ParseUint(name, 10, 64)
+	return ID(id), err == nil
+}
+
+// choice returns what chooses id in a flag: a plain name, or else its digits.
+func (d directory) choice(id ID) string {
+	if i := slices.IndexFunc(d.byID[id], plainName.MatchString); i >= 0 {
+		return d.byID[id][i]
+	}
+	digits := strconv.FormatUint(uint64(id), 10)
+	for found, _ := d.find(digits); found != id; found, _ = d.find(digits) {
+		digits = "0" + digits // they are the name of something else
+	}
+	return digits
+}
