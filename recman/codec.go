@@ -81,6 +81,11 @@ func (c *codec) encode(dst []byte, v any) (_ []byte, err error) {
 			return dst, err
 		}
 	}
+	return c.encodeWhole(dst, v)
+}
+
+// encodeWhole is encode with the value's id fields left as they are.
+func (c *codec) encodeWhole(dst []byte, v any) ([]byte, error) {
 	return c.detector.AppendReporting(dst, v, c.onLoss)
 }
 

@@ -2,11 +2,15 @@ package recman_test
 
 import (
 	"encoding/json"
+	"fmt"
+	"reflect"
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/gojdbm/gojdbm/recman"
+	"github.com/gojdbm/gojdbm/recman/cache"
 	"github.com/gojdbm/gojdbm/serializer"
 )
 
@@ -128,4 +132,56 @@ func TestIDTagOnAnotherType(t *testing.T) {
 	into := wrong{Name: "kept"}
 	require.ErrorIs(t, db.Fetch(id, &into), recman.ErrInvalid)
 	require.Equal(t, "kept", into.Name)
+}
+
+func (i Identified) String() string { return i.Name }
+
+func TestIDOfARecordInAnInterface(t *testing.T) {
+	type event struct{ Identified }
+	require.NoError(t, serializer.Register[event]("event"))
+	db := memoryStore(t, recman.Options{Strict: true})
+	id, back := storedAndFetched[fmt.Stringer](t, db, event{Identified{999, "a"}})
+	require.Equal(t, event{Identified{id, "a"}}, back)
+
+	given := &event{Identified{999, "a"}}
+	id, back = storedAndFetched[fmt.Stringer](t, db, given)
+	require.Equal(t, &event{Identified{id, "a"}}, back)
+	require.EqualValues(t, 999, given.ID)
+	stored, err := recman.Fetch[map[string]any](db, id)
+	require.NoError(t, err)
+	require.NotContains(t, stored, "ID")
+}
+
+type currency struct{ Code string }
+
+func TestCachedReadsAgreeWithFetch(t *testing.T) {
+	type price struct {
+		ID   recman.ID `recman:"id"`
+		In   *currency
+		Tags any
+	}
+	type tags struct{ List []string }
+	euro := &currency{"EUR"}
+	msgpack.Register(euro,
+		func(e *msgpack.Encoder, _ reflect.Value) error { return e.EncodeString(euro.Code) },
+		func(d *msgpack.Decoder, v reflect.Value) error {
+			v.Set(reflect.ValueOf(euro))
+			return d.Skip()
+		})
+	require.NoError(t, serializer.Register[tags]("tags"))
+
+	db := memoryStore(t, recman.Options{Strict: true})
+	objects, err := cache.NewObjects[price](db, cache.Options{})
+	require.NoError(t, err)
+	for _, in := range []*currency{nil, euro} {
+		id, fetched := storedAndFetched(t, db, price{In: in, Tags: &tags{[]string{"a"}}})
+		require.Equal(t, id, fetched.ID)
+		for range 2 {
+			cached, err := objects.Fetch(id)
+			require.NoError(t, err)
+			require.Equal(t, fetched, cached)
+			require.Same(t, in, cached.In, "the decoder's own pointer is not copied")
+			cached.Tags.(*tags).List[0] = "changed"
+		}
+	}
 }

@@ -2,40 +2,21 @@ package serializer
 
 import (
 	"bytes"
-	"errors"
-	"fmt"
 	"reflect"
+
+	"github.com/vmihailenco/msgpack/v5"
 )
 
-func interfaceCoder(t reflect.Type) coder {
-	if t.NumMethod() == 0 {
-		return coder{encodeAny, decodeAny}
+// comesBackInAny reports whether t is a type that [decoder.any] gives, or an
+// integer that it gives at another width, or a RawMessage, which stands for
+// whatever it holds.
+func comesBackInAny(t reflect.Type) bool {
+	switch t {
+	case timeType, reflect.TypeFor[[]byte](), reflect.TypeFor[[]any](), reflect.TypeFor[map[string]any](),
+		reflect.TypeFor[map[any]any](), reflect.TypeFor[*any](), reflect.TypeFor[msgpack.RawMessage]():
+		return true
 	}
-	encode := func(e *encoder, v reflect.Value) error {
-		if v.IsNil() {
-			return e.null()
-		}
-		return fmt.Errorf("the type behind interface %s is not stored, so the %s in it could not be rebuilt", t, v.Elem().Type())
-	}
-	decode := func(d *decoder, tok token, v reflect.Value) error {
-		// The msgpack library writes an error as its message.
-		if t != reflect.TypeFor[error]() || tok.family != famStr {
-			return mismatch(tok, v)
-		}
-		v.Set(reflect.ValueOf(errors.New(string(d.payload(tok)))))
-		return nil
-	}
-	return coder{encode, decode}
-}
-
-func encodeAny(e *encoder, v reflect.Value) error { return e.dynamic(v.Elem()) }
-
-// dynamic encodes a value whose type is known only now. An invalid one is nil.
-func (e *encoder) dynamic(v reflect.Value) error {
-	if !v.IsValid() {
-		return e.null()
-	}
-	return planFor(v.Type()).encode(e, v)
+	return t.Name() != "" && t.PkgPath() == ""
 }
 
 func decodeAny(d *decoder, tok token, v reflect.Value) error {
@@ -69,13 +50,19 @@ func (d *decoder) any(tok token) (any, error) {
 	case famArray:
 		return d.anyArray(tok)
 	case famMap:
+		if d.atTypeName(tok) {
+			return d.anyNamed(tok)
+		}
 		return d.anyMap(tok)
 	case famExt:
 		if tok.isTime() {
 			return parseTimestamp(d.payload(tok))
 		}
-		if s, ok := d.internedString(tok); ok {
-			return s, nil
+		if tok.isInterned() {
+			// With nothing to say which strings were interned, the index is kept as it is.
+			if s, err := d.internedString(tok); err == nil || len(d.dictionary.entries) > 0 && !d.generic {
+				return s, err
+			}
 		}
 		return anyExtension(tok, d.data[tok.start:d.pos])
 	}

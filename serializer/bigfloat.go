@@ -3,6 +3,8 @@ package serializer
 import (
 	"encoding/gob"
 	"reflect"
+
+	"github.com/gojdbm/gojdbm/internal/base/loss"
 )
 
 // A bigFloat is a big.Float, or a type that wraps one. Its text has no
@@ -16,7 +18,7 @@ type bigFloat interface {
 // bigFloatCoder writes the gob form as binary, and reads text too.
 func (c *selfCoder) bigFloatCoder() coder {
 	encode := func(e *encoder, v reflect.Value) error {
-		b, err := addressable(v).Addr().Interface().(bigFloat).GobEncode()
+		b, err := loss.Addressable(v).Addr().Interface().(bigFloat).GobEncode()
 		if err != nil {
 			return err
 		}

@@ -2,6 +2,7 @@ package serializer
 
 import (
 	"fmt"
+	"iter"
 	"reflect"
 	"strings"
 
@@ -103,9 +104,10 @@ type decoder struct {
 	// bytes over and over.
 	unclaimed int
 
-	block    strings.Builder // where short strings are copied to
-	memory   int64           // bytes that may still be allocated
-	interned []string        // the strings of fields tagged "intern", in order
+	block      strings.Builder // where short strings are copied to
+	memory     int64           // bytes that may still be allocated
+	dictionary dictionary
+	generic    bool // the destination is an any, so a type need not be known by its name
 }
 
 // begin points a zero decoder at data.
@@ -236,16 +238,64 @@ func (d *decoder) skip() error {
 
 // skipRest checks and passes over the rest of the value that tok begins.
 func (d *decoder) skipRest(tok token) error {
+	if tok.family == famStr {
+		d.dictionary.passOver(d.payload(tok))
+	}
 	if tok.family != famArray && tok.family != famMap {
 		return nil
 	}
 	n, err := d.open(tok)
-	if tok.family == famMap {
-		n *= 2
-	}
 	for ; n > 0 && err == nil; n-- {
-		err = d.skip()
+		if tok.family == famMap {
+			err = d.skipKey()
+		}
+		if err == nil {
+			err = d.skip()
+		}
 	}
 	d.ascend()
 	return err
+}
+
+// skipKey is skip for a key, which the dictionary never takes in.
+func (d *decoder) skipKey() error {
+	tok, err := d.next()
+	if err != nil || tok.family == famStr {
+		return err
+	}
+	return d.skipRest(tok)
+}
+
+// entries looks ahead through the map that tok, just read, begins. It yields each
+// string key and the data from its value on, and stops at anything malformed.
+func (d *decoder) entries(tok token) iter.Seq2[[]byte, []byte] {
+	return func(yield func(key, rest []byte) bool) {
+		var scout decoder
+		scout.begin(d.data[d.pos:], d.depth)
+		for n := tok.n; n > 0 && tok.family == famMap; n-- {
+			key, err := scout.next()
+			if err != nil || key.family != famStr || !yield(scout.payload(key), scout.data[scout.pos:]) {
+				return
+			}
+			if n > 1 && scout.skip() != nil {
+				return
+			}
+		}
+	}
+}
+
+// leadingBytes returns the payload of the string or binary that data begins with.
+func leadingBytes(data []byte) ([]byte, bool) {
+	d := decoder{data: data}
+	if tok, err := d.next(); err == nil && tok.isBytes() {
+		return d.payload(tok), true
+	}
+	return nil, false
+}
+
+// familyOf returns the family of the value that data begins with.
+func familyOf(data []byte) family {
+	d := decoder{data: data}
+	tok, _ := d.next() // famInvalid, if there is none
+	return tok.family
 }

@@ -7,6 +7,8 @@ import (
 	"math/cmplx"
 	"reflect"
 	"sync"
+
+	"github.com/gojdbm/gojdbm/internal/base/loss"
 )
 
 // A dialect puts guards around an encoding of the standard library. Rather than
@@ -47,19 +49,23 @@ func (dl *dialect) shapeOf(t reflect.Type) *shape {
 	return s
 }
 
-func (dl *dialect) append(s Serializer, dst []byte, v any) ([]byte, error) {
+func (dl *dialect) append(s Serializer, dst []byte, v any, report loss.Report) ([]byte, error) {
 	var data []byte
+	var losses loss.Finder
 	err := guarded(func() (err error) {
-		data, err = dl.encode(addressable(subject(v)))
+		data, err = dl.encode(loss.Addressable(subject(v)), &losses)
 		return err
 	})
 	if err != nil {
 		return dst, appendError(s, v, err)
 	}
+	if err := losses.Tell(report); err != nil {
+		return dst, err
+	}
 	return append(dst, data...), nil
 }
 
-func (dl *dialect) encode(v reflect.Value) ([]byte, error) {
+func (dl *dialect) encode(v reflect.Value, losses *loss.Finder) ([]byte, error) {
 	in := inspector{dialect: dl}
 	err := in.run(func() error {
 		in.bytes = 0
@@ -78,6 +84,10 @@ func (dl *dialect) encode(v reflect.Value) ([]byte, error) {
 	back := reflect.New(v.Type())
 	if err := dl.unmarshal(data, back.Interface()); err != nil {
 		return nil, fmt.Errorf("it cannot be read back: %s", err.Error())
+	}
+	if loss.Possible(v.Type()) {
+		losses.Begin(v)
+		losses.Compare(v, back.Elem())
 	}
 	return data, dl.compare(v, back.Elem())
 }

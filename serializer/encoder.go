@@ -3,9 +3,12 @@ package serializer
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/vmihailenco/msgpack/v5"
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
+
+	"github.com/gojdbm/gojdbm/internal/base/loss"
 )
 
 // An encoder appends msgpack to a buffer, always in the shortest form.
@@ -16,6 +19,7 @@ type encoder struct {
 	limit  int   // the most bytes it may take
 	memory int64 // what a decoder will charge for it
 
+	losses  loss.Finder
 	library *msgpack.Encoder // for types with msgpack marshalers
 }
 
@@ -150,4 +154,27 @@ func (e *encoder) open(fixed, code16 byte, n int) error {
 		e.length(code16, n)
 	}
 	return e.descend()
+}
+
+// prependEntry makes entry, an encoded key and value, the first of the map that
+// was written at start.
+func (e *encoder) prependEntry(start int, entry []byte) error {
+	d := decoder{data: e.buf[start:]}
+	tok, err := d.next()
+	if err != nil {
+		return err
+	}
+	head := encoder{limit: maxSize}
+	if err := head.openMap(int(tok.n) + 1); err != nil {
+		return err
+	}
+	e.buf = slices.Replace(e.buf, start, start+d.pos, append(head.buf, entry...)...)
+	return nil
+}
+
+// appendString appends the encoding of a name, which is far below the size limit.
+func appendString(dst []byte, name string) []byte {
+	e := encoder{buf: dst, limit: maxSize}
+	_ = e.str(name)
+	return e.buf
 }

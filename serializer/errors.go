@@ -66,6 +66,8 @@ type pathError struct {
 
 func (e *pathError) Error() string { return e.cause.Error() }
 
+func (e *pathError) Unwrap() error { return e.cause }
+
 func at(step string, err error) error {
 	e, ok := err.(*pathError) //nolint:errorlint // a pathError is never wrapped
 	if !ok {

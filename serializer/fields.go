@@ -1,25 +1,37 @@
 package serializer
 
 import (
+	"cmp"
 	"fmt"
 	"reflect"
 	"slices"
 	"strings"
 	"sync"
+
+	"github.com/gojdbm/gojdbm/internal/base/loss"
 )
 
 // A field is a struct field, perhaps one of an embedded struct.
 type field struct {
-	name      string   // the key that it is stored under
-	aliases   []string // other keys that it is read from
-	path      string   // the Go selector, for errors
-	index     []int
-	typ       reflect.Type
-	omitEmpty bool
-	intern    bool
-	isID      bool  // it is tagged recman:"id", and is zero in the record whose id it holds
-	indirect  bool  // it lies behind an embedded pointer
-	refused   error // why it cannot be stored, if reflection cannot set it
+	name        string   // the key that it is stored under
+	aliases     []string // other keys that it is read from
+	path        string   // the Go selector, for errors
+	site        loss.Site
+	index       []int
+	typ         reflect.Type
+	omitEmpty   bool
+	intern      bool
+	namedByJSON bool  // the msgpack library knows it by its Go name
+	isID        bool  // it is tagged recman:"id", and is zero in the record whose id it holds
+	unexported  bool  // it is embedded, and its type is unexported
+	indirect    bool  // it lies behind an embedded pointer
+	refused     error // why it cannot be stored, if reflection cannot set it
+}
+
+// A hiddenField is not stored, although it matters.
+type hiddenField struct {
+	index []int
+	loss  loss.Loss // unless it is empty
 }
 
 // A layout says how the fields of a struct type are stored.
@@ -30,6 +42,7 @@ type field struct {
 type layout struct {
 	written  []field
 	readOnly []field // the other form of each embedded struct
+	hidden   []hiddenField
 	embedded uintptr // the total size of the targets of embedded pointers
 }
 
@@ -41,6 +54,7 @@ func layoutOf(t reflect.Type, outer []reflect.Type) (layout, error) {
 	}
 	outer = append(slices.Clip(outer), t)
 	declared := declaredFields(t)
+	l.hidden = hiddenFields(t)
 	taken := map[string]string{} // stored name -> Go selector
 	for _, f := range declared {
 		if other, ok := taken[f.name]; ok {
@@ -64,6 +78,9 @@ func layoutOf(t reflect.Type, outer []reflect.Type) (layout, error) {
 		}
 		l.readOnly = append(l.readOnly, f.field)
 		l.written = append(l.written, inner.written...)
+		for _, h := range inner.hidden {
+			l.hidden = append(l.hidden, hiddenField{slices.Concat(f.index, h.index), h.loss})
+		}
 		for _, g := range inner.written {
 			taken[g.name] = g.path
 		}
@@ -100,7 +117,7 @@ func embeddedLayout(f declaredField, outer []reflect.Type) (layout, bool) {
 // so prepares its fields for that.
 func flattens(f declaredField, inner layout, taken map[string]string) bool {
 	clashes := func(g field) bool { return taken[g.name] != "" }
-	if f.nested || slices.ContainsFunc(inner.written, clashes) {
+	if f.nested || hasFormOfItsOwn(pointee(f.typ)) || slices.ContainsFunc(inner.written, clashes) {
 		return false
 	}
 	if f.typ.Kind() != reflect.Pointer {
@@ -137,8 +154,9 @@ func declaredFields(t reflect.Type) []declaredField {
 			field: field{
 				name: sf.Name, aliases: tag.aliases(), path: sf.Name, index: sf.Index, typ: sf.Type,
 				omitEmpty: omitAll || tag.has("omitempty") || tag.has("omitzero"),
-				intern:    tag.has("intern"),
-				isID:      sf.Tag.Get("recman") == "id",
+				site:      loss.Site{Type: t, Field: sf.Name}, unexported: !sf.IsExported(),
+				intern: tag.has("intern"),
+				isID:   sf.Tag.Get("recman") == "id",
 			},
 			anonymous: sf.Anonymous,
 			nested:    tag.has("noinline") || tag.name != "" && !tag.has("inline"),
@@ -147,7 +165,7 @@ func declaredFields(t reflect.Type) []declaredField {
 		if tag.name != "" {
 			f.name = tag.name
 		}
-		if tag.fromJSON {
+		if f.namedByJSON = tag.fromJSON; f.namedByJSON {
 			f.aliases = append(f.aliases, sf.Name) // as the msgpack library writes it
 		}
 		if !sf.IsExported() && !storedByField(sf.Type) {
@@ -156,6 +174,16 @@ func declaredFields(t reflect.Type) []declaredField {
 		fields = append(fields, f)
 	}
 	return fields
+}
+
+func hiddenFields(t reflect.Type) (hidden []hiddenField) {
+	for sf := range t.Fields() {
+		if (parseTag(sf.Tag).skip || isPrivate(sf)) && loss.Matters(t, sf) {
+			cause := cmp.Or(loss.CauseFor(sf), loss.Unexported)
+			hidden = append(hidden, hiddenField{sf.Index, loss.Loss{Site: loss.Site{Type: t, Field: sf.Name}, Cause: cause}})
+		}
+	}
+	return hidden
 }
 
 // isPrivate reports whether sf is no part of a struct's stored value: it is a
@@ -196,9 +224,15 @@ func isLock(t reflect.Type) bool {
 	return t == reflect.TypeFor[sync.Mutex]() || t == reflect.TypeFor[sync.RWMutex]()
 }
 
-// storedByField reports whether t is a struct with no stored form of its own.
+// storedByField reports whether t is a struct that records may hold as its fields.
 func storedByField(t reflect.Type) bool {
-	return t.Kind() == reflect.Struct && !isTime(t) && !marshalersOf(t).writes()
+	return t.Kind() == reflect.Struct && !isTime(t) && !marshalersOf(t).writes() &&
+		(!isRegistered(t) || !firstReleaseNoticed(t))
+}
+
+// hasFormOfItsOwn reports whether such a struct may be written in another way.
+func hasFormOfItsOwn(t reflect.Type) bool {
+	return isRegistered(t) || isProtobuf(t) || len(stateFormsOf(t)) > 0
 }
 
 func pointee(t reflect.Type) reflect.Type {

@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"io"
 	"reflect"
+
+	"github.com/gojdbm/gojdbm/internal/base/loss"
 )
 
 type gobSerializer struct{}
@@ -26,10 +28,14 @@ var gobDialect = &dialect{
 func (gobSerializer) Name() string { return "gob" }
 
 func (s gobSerializer) Append(dst []byte, v any) ([]byte, error) {
+	return s.AppendReporting(dst, v, nil)
+}
+
+func (s gobSerializer) AppendReporting(dst []byte, v any, report loss.Report) ([]byte, error) {
 	if !subject(v).IsValid() {
 		return dst, appendError(s, v, errors.New("gob has no nil"))
 	}
-	return gobDialect.append(s, dst, v)
+	return gobDialect.append(s, dst, v, report)
 }
 
 func (s gobSerializer) Decode(data []byte, into any) error { return gobDialect.decode(s, data, into) }

@@ -9,6 +9,8 @@ import (
 	"math"
 	"reflect"
 	"unicode/utf8"
+
+	"github.com/gojdbm/gojdbm/internal/base/loss"
 )
 
 type jsonSerializer struct{}
@@ -26,10 +28,14 @@ var jsonDialect = &dialect{
 func (jsonSerializer) Name() string { return "json" }
 
 func (s jsonSerializer) Append(dst []byte, v any) ([]byte, error) {
+	return s.AppendReporting(dst, v, nil)
+}
+
+func (s jsonSerializer) AppendReporting(dst []byte, v any, report loss.Report) ([]byte, error) {
 	if !subject(v).IsValid() {
 		return append(dst, "null"...), nil
 	}
-	return jsonDialect.append(s, dst, v)
+	return jsonDialect.append(s, dst, v, report)
 }
 
 func (s jsonSerializer) Decode(data []byte, into any) error { return jsonDialect.decode(s, data, into) }

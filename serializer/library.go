@@ -2,7 +2,6 @@ package serializer
 
 import (
 	"bytes"
-	"encoding"
 	"reflect"
 	"runtime"
 	"strings"
@@ -81,8 +80,11 @@ func withLibraryDecoder(value []byte, fn func(*msgpack.Decoder) error) error {
 }
 
 func decodeWithLibrary(value []byte, v reflect.Value) error {
-	if v.Kind() == reflect.Map {
+	switch v.Kind() {
+	case reflect.Map:
 		v.Set(reflect.MakeMap(v.Type()))
+	case reflect.Pointer:
+		v.Set(reflect.New(v.Type().Elem()))
 	}
 	return withLibraryDecoder(value, func(d *msgpack.Decoder) error { return d.DecodeValue(v) })
 }
@@ -100,53 +102,4 @@ func anyExtension(tok token, value []byte) (x any, err error) {
 		}
 	}
 	return msgpack.RawMessage(bytes.Clone(value)), nil
-}
-
-// isRegistered reports whether the program has registered coders for t with the
-// library. The registry cannot be read, so this offers the library an invalid
-// byte, and sees whether it complains as it would of any type of that shape.
-// The library looks no further into t before it fails.
-func isRegistered(t reflect.Type) bool {
-	twin := unnamedTwin(t)
-	switch {
-	case t.PkgPath() == "", twin == nil, implements[msgpack.CustomDecoder](t), implements[msgpack.Unmarshaler](t):
-		return false
-	case implements[encoding.BinaryUnmarshaler](t), implements[encoding.TextUnmarshaler](t):
-		twin = reflect.TypeFor[string]()
-	}
-	return complaint(t) != complaint(twin)
-}
-
-func complaint(t reflect.Type) string {
-	const neverUsed = 0xc1
-	if err := decodeWithLibrary([]byte{neverUsed}, reflect.New(t).Elem()); err != nil {
-		return err.Error()
-	}
-	return ""
-}
-
-// unnamedTwin returns a type that the library decodes as it would t by default,
-// or nil if it has no default for t.
-func unnamedTwin(t reflect.Type) reflect.Type {
-	switch k := t.Kind(); {
-	case k == reflect.Bool:
-		return reflect.TypeFor[bool]()
-	case k >= reflect.Int && k <= reflect.Int64:
-		return reflect.TypeFor[int64]()
-	case k >= reflect.Uint && k <= reflect.Uint64:
-		return reflect.TypeFor[uint64]()
-	case k == reflect.Float32:
-		return reflect.TypeFor[float32]()
-	case k == reflect.Float64:
-		return reflect.TypeFor[float64]()
-	case k == reflect.String, isByteList(t):
-		return reflect.TypeFor[string]()
-	case k == reflect.Slice, k == reflect.Array:
-		return reflect.TypeFor[[]int]()
-	case k == reflect.Map:
-		return reflect.TypeFor[map[int]int]()
-	case k == reflect.Struct:
-		return reflect.TypeFor[struct{}]()
-	}
-	return nil
 }

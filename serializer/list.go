@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"fmt"
 	"reflect"
+
+	"github.com/gojdbm/gojdbm/internal/base/loss"
 )
 
 // A list codes a slice or array type: as binary if its elements are bytes, and
@@ -41,7 +43,7 @@ func (l *list) encodeSlice(e *encoder, v reflect.Value) error {
 
 func (l *list) encodeArray(e *encoder, v reflect.Value) error {
 	if l.isBytes {
-		return e.bin(addressable(v).Bytes())
+		return e.bin(loss.Addressable(v).Bytes())
 	}
 	n := v.Len()
 	if err := e.openArray(n); err != nil {

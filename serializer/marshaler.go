@@ -7,11 +7,13 @@ import (
 	"reflect"
 
 	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/gojdbm/gojdbm/internal/base/loss"
 )
 
 // marshalers lists the ways in which a type codes itself.
 type marshalers struct {
-	toMsgpack, fromMsgpack bool // by method, or registered with the library
+	toMsgpack, fromMsgpack bool
 	toBinary, fromBinary   bool
 	toText, fromText       bool
 }
@@ -20,16 +22,13 @@ func marshalersOf(t reflect.Type) marshalers {
 	if t == timeType || t.Kind() == reflect.Pointer || t.Kind() == reflect.Interface {
 		return marshalers{}
 	}
-	registered := isRegistered(t)
 	return marshalers{
-		toMsgpack: registered ||
-			owns[msgpack.CustomEncoder](t, encodeMsgpackMethod) || owns[msgpack.Marshaler](t, marshalMsgpackMethod),
-		fromMsgpack: registered ||
-			owns[msgpack.CustomDecoder](t, decodeMsgpackMethod) || owns[msgpack.Unmarshaler](t, unmarshalMsgpackMethod),
-		toBinary:   owns[encoding.BinaryMarshaler](t, marshalBinaryMethod),
-		fromBinary: implements[encoding.BinaryUnmarshaler](t),
-		toText:     owns[encoding.TextMarshaler](t, marshalTextMethod),
-		fromText:   implements[encoding.TextUnmarshaler](t),
+		toMsgpack:   owns[msgpack.CustomEncoder](t, encodeMsgpackMethod) || owns[msgpack.Marshaler](t, marshalMsgpackMethod),
+		fromMsgpack: owns[msgpack.CustomDecoder](t, decodeMsgpackMethod) || owns[msgpack.Unmarshaler](t, unmarshalMsgpackMethod),
+		toBinary:    owns[encoding.BinaryMarshaler](t, marshalBinaryMethod),
+		fromBinary:  implements[encoding.BinaryUnmarshaler](t),
+		toText:      owns[encoding.TextMarshaler](t, marshalTextMethod),
+		fromText:    implements[encoding.TextUnmarshaler](t),
 	}
 }
 
@@ -38,22 +37,22 @@ func (m marshalers) writes() bool { return m.toMsgpack || m.toBinary || m.toText
 // A selfCoder codes a type that has marshalers.
 type selfCoder struct {
 	marshalers
-	self  *plan
+	self  plan  // reads back what is written
 	plain coder // by kind, for what the type stored before it had marshalers
 	write func(e *encoder, v reflect.Value) error
 }
 
-// withMarshalers returns the coder for self, the plan of t: plain, unless t
-// codes itself.
-func withMarshalers(t reflect.Type, self *plan, plain coder) coder {
-	c := &selfCoder{marshalers: marshalersOf(t), self: self, plain: plain}
+// withMarshalers returns the coder for t: plain, unless t codes itself.
+func withMarshalers(t reflect.Type, plain coder) coder {
+	c := &selfCoder{marshalers: marshalersOf(t), plain: plain}
+	c.self.decode = c.decode
 	if !c.writes() && (t.Kind() == reflect.String || isByteList(t)) {
 		// These bytes are written as they are, and must not be parsed.
 		c.fromBinary, c.fromText = false, false
 	}
 	switch {
 	case c.marshalers == marshalers{}:
-		return plain
+		return withState(t, plain)
 	case c.toMsgpack && c.fromMsgpack:
 		c.write = encodeWithLibrary
 	case c.toBinary && c.fromBinary:
@@ -67,40 +66,39 @@ func withMarshalers(t reflect.Type, self *plan, plain coder) coder {
 		why := fmt.Errorf("%s has a marshaler but not the matching unmarshaler", t)
 		return coder{refusal(why).encode, c.decode}
 	case c.fromMsgpack:
-		return coder{c.encodeUnmatched, c.decode}
+		return hookedCoder(plain)
 	default:
-		return coder{plain.encode, c.decode}
+		return withState(t, coder{plain.encode, c.decode})
 	}
 	return coder{c.encode, c.decode}
 }
 
 func (c *selfCoder) encode(e *encoder, v reflect.Value) error {
-	if k := v.Kind(); (k == reflect.Slice || k == reflect.Map) && v.IsNil() {
+	if loss.IsNil(v) {
 		return e.null()
 	}
 	start := len(e.buf)
-	if err := guarded(func() error { return c.write(e, addressable(v)) }); err != nil {
+	if err := guarded(func() error { return c.write(e, loss.Addressable(v)) }); err != nil {
 		return err
 	}
-	return c.readBack(e, start, v.Type())
+	return e.readBack(&c.self, start, v, e.losses.CompareMarshaled)
 }
 
-// encodeUnmatched writes by kind a type that has only a msgpack unmarshaler.
-func (c *selfCoder) encodeUnmatched(e *encoder, v reflect.Value) error {
-	start := len(e.buf)
-	if err := c.plain.encode(e, v); err != nil {
-		return err
+// readBack checks that the bytes from start on are one well-formed value, which
+// p can decode, and has compare look for what v has lost in it. A zero value
+// that cannot be decoded is written as nil instead, which needs no unmarshaler.
+func (e *encoder) readBack(p *plan, start int, v reflect.Value, compare func(v, back reflect.Value)) error {
+	back := reflect.New(v.Type()).Elem()
+	err := p.decodeAll(e.buf[start:], back, e.depth)
+	switch {
+	case err == nil:
+		compare(v, back)
+		return nil
+	case v.IsZero():
+		e.buf = e.buf[:start]
+		return e.null()
 	}
-	return c.readBack(e, start, v.Type())
-}
-
-// readBack checks that the bytes from start on are one well-formed value, and
-// that the type's unmarshaler takes them.
-func (c *selfCoder) readBack(e *encoder, start int, t reflect.Type) error {
-	if err := c.self.decodeAll(e.buf[start:], reflect.New(t).Elem(), e.depth); err != nil {
-		return fmt.Errorf("%s cannot read what it wrote: %s", t, err.Error()) // unwrapped: no stored data is at fault
-	}
-	return nil
+	return fmt.Errorf("%s cannot read what it wrote: %s", v.Type(), err.Error()) // unwrapped: no stored data is at fault
 }
 
 func encodeBinary(e *encoder, v reflect.Value) error {
@@ -123,13 +121,13 @@ func encodeText(e *encoder, v reflect.Value) error {
 // They get a copy, in case they keep it.
 func (c *selfCoder) decode(d *decoder, tok token, v reflect.Value) error {
 	switch {
-	case !v.CanSet(): // an unexported embedded struct
-		return c.plain.decode(d, tok, v)
 	case c.fromMsgpack:
 		if err := d.skipRest(tok); err != nil {
 			return err
 		}
 		return decodeWithLibrary(d.data[tok.start:d.pos], v)
+	case tok.family == famMap && tok.n == 0 && v.Kind() != reflect.Map: // see zeroTarget
+		return nil
 	case !tok.isBytes() || !c.fromText && !c.fromBinary:
 		return c.plain.decode(d, tok, v)
 	}

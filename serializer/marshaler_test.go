@@ -169,7 +169,7 @@ func (*readsString) DecodeMsgpack(d *msgpack.Decoder) error {
 
 func TestHalfAPairOfMarshalers(t *testing.T) {
 	refused(t, mp, struct{ W writeOnly }{}, "at W", "not the matching unmarshaler")
-	refused(t, mp, struct{ R readsString }{}, "at R", "cannot read what it wrote")
+	refused(t, mp, struct{ R readsString }{readsString{1}}, "at R", "cannot read what it wrote")
 	comesBack(t, mp, parsedInt(5))
 	comesBack(t, mp, parsedName("lower"))
 	require.Equal(t, parsedInt(3), reread[parsedInt](t, "abc"))
@@ -178,7 +178,7 @@ func TestHalfAPairOfMarshalers(t *testing.T) {
 func TestUnreadableOutputIsRefused(t *testing.T) {
 	refused(t, mp, struct{ L level }{-1}, "at L", "cannot read what it wrote")
 	refused(t, mp, struct{ E explosive }{explosive{Armed: true}}, "at E", "boom")
-	for _, bad := range []string{"", "\x01\x02", "\xc1", "\x92\x01", strings.Repeat("\x91", 10_000) + "\x01"} {
+	for _, bad := range []string{"\x01\x02", "\xc1", "\x92\x01", strings.Repeat("\x91", 10_000) + "\x01"} {
 		refused(t, mp, struct{ V verbatim }{verbatim{bad}}, "at V", "cannot read what it wrote")
 	}
 	refused(t, mp, []msgpack.RawMessage{{}}, "at [0]")

@@ -36,6 +36,10 @@ func marshalJSONMethod(t reflect.Type) (reflect.Method, bool) { return t.MethodB
 
 func gobEncodeMethod(t reflect.Type) (reflect.Method, bool) { return t.MethodByName("GobEncode") }
 
+func marshalMethod(t reflect.Type) (reflect.Method, bool) { return t.MethodByName("Marshal") }
+
+func protoReflectMethod(t reflect.Type) (reflect.Method, bool) { return t.MethodByName("ProtoReflect") }
+
 // implements reports whether t or *t implements I.
 func implements[I any](t reflect.Type) bool {
 	return reflect.PointerTo(t).Implements(reflect.TypeFor[I]())

@@ -70,31 +70,6 @@ func TestEveryLengthForm(t *testing.T) {
 	}
 }
 
-func TestNamedTypesAreNotTakenForRegistered(t *testing.T) {
-	type (
-		names  []string
-		ids    []id
-		blob   []byte
-		digest [2]byte
-		pair   [2]int
-		labels map[string]string
-		attrs  map[string]any
-		tree   map[string]tree
-		flag   bool
-		ratio  float32
-		weight float64
-		small  int8
-		word   string
-	)
-	for _, v := range []any{
-		names{""}, ids{1}, blob{1}, digest{}, pair{}, labels{}, attrs{}, tree{"a": nil},
-		flag(true), ratio(1), weight(1), small(1), word(""), id(1), Base{},
-	} {
-		require.False(t, serializer.IsRegistered(v), "%T", v)
-	}
-	require.True(t, serializer.IsRegistered(registered{}))
-}
-
 func TestLibraryOnlyForms(t *testing.T) {
 	type interned struct {
 		A, B  string `msgpack:",intern"`

@@ -4,13 +4,25 @@ import (
 	"fmt"
 	"reflect"
 	"sync"
+	"sync/atomic"
+
+	"github.com/vmihailenco/msgpack/v5/msgpcode"
+
+	"github.com/gojdbm/gojdbm/internal/base/bytype"
+	"github.com/gojdbm/gojdbm/internal/base/registry"
+
+	"github.com/gojdbm/gojdbm/internal/base/loss"
 )
 
 // A plan writes and reads the values of one Go type as msgpack. It is built
-// once, and does not change after it is published.
+// once, and only its name changes after it is published.
 type plan struct {
 	coder
 	workspaces sync.Pool
+
+	inAny     bool                     // in an any, a value comes back as its own type
+	extension bool                     // the type, or its target, is registered as an extension
+	name      atomic.Pointer[typeName] // set by Register
 }
 
 type coder struct {
@@ -21,17 +33,17 @@ type coder struct {
 	decode func(d *decoder, tok token, v reflect.Value) error
 }
 
-var plans sync.Map // reflect.Type -> *plan
+var plans bytype.Map[*plan]
 
-func planFor(t reflect.Type) *plan {
-	if p, ok := plans.Load(t); ok {
-		return p.(*plan)
-	}
-	// Goroutines that race here build equal plans, and either may win.
+func planFor(t reflect.Type) *plan { return plans.Get(t, buildPlan) }
+
+// buildPlan publishes the plans of t and its parts. Goroutines that race here
+// build equal plans, and either may win.
+func buildPlan(t reflect.Type) *plan {
 	built := planner{}
 	p := built.plan(t)
 	for t, p := range built {
-		plans.LoadOrStore(t, p)
+		plans.Store(t, p)
 	}
 	return p
 }
@@ -42,14 +54,14 @@ type planner map[reflect.Type]*plan
 
 func (b planner) plan(t reflect.Type) *plan {
 	if p, ok := plans.Load(t); ok {
-		return p.(*plan)
+		return p
 	}
 	if p, ok := b[t]; ok {
 		return p
 	}
-	p := new(plan)
+	p := &plan{inAny: comesBackInAny(t), extension: registry.IsExtension(pointee(t))}
 	b[t] = p
-	p.coder = withMarshalers(t, p, b.byKind(t))
+	p.coder = withRegistration(t, withMarshalers(t, b.byKind(t)))
 	return p
 }
 
@@ -106,7 +118,7 @@ func (b planner) pointerCoder(t reflect.Type) coder {
 		start := len(e.buf)
 		err := e.follow(v, e.size, func() error { return target.encode(e, v.Elem()) })
 		if err == nil && e.isNull(start) {
-			return errNilTarget
+			return e.zeroTarget(target, start, v.Elem())
 		}
 		return err
 	}
@@ -118,6 +130,17 @@ func (b planner) pointerCoder(t reflect.Type) coder {
 		return target.decode(d, tok, v.Elem())
 	}
 	return coder{encode, decode}
+}
+
+// zeroTarget replaces the nil written at start for v, the target of a pointer,
+// by an empty map, if its plan reads that as the zero value which v is.
+func (e *encoder) zeroTarget(p *plan, start int, v reflect.Value) error {
+	e.buf = append(e.buf[:start], msgpcode.FixedMapLow)
+	back := reflect.New(v.Type()).Elem()
+	if !loss.IsEmpty(v) || p.decodeAll(e.buf[start:], back, e.depth) != nil || !back.IsZero() {
+		return errNilTarget
+	}
+	return nil
 }
 
 // endlessPointer reports whether t is like "type P *P".

@@ -121,45 +121,13 @@ func decodeString(d *decoder, tok token, v reflect.Value) error {
 		v.SetString(d.text(tok))
 		return nil
 	}
-	s, ok := d.internedString(tok)
-	if !ok {
+	if !tok.isInterned() {
 		return mismatch(tok, v)
+	}
+	s, err := d.internedString(tok)
+	if err != nil {
+		return err
 	}
 	v.SetString(s)
 	return nil
-}
-
-// The msgpack library replaces a string that it has already written for a
-// field tagged "intern" by an extension holding its index. We read that form,
-// and never write it.
-const (
-	internExt    = math.MinInt8
-	minInternLen = 3
-)
-
-// internedString returns the string that the token just read stands for.
-func (d *decoder) internedString(tok token) (s string, ok bool) {
-	if tok.family != famExt || tok.ext != internExt || tok.n > 4 {
-		return "", false
-	}
-	var index uint64
-	for _, b := range d.payload(tok) {
-		index = index<<8 | uint64(b)
-	}
-	if index >= uint64(len(d.interned)) {
-		return "", false
-	}
-	return d.interned[index], true
-}
-
-// interning returns p with the decoding of a field tagged "intern".
-func interning(p *plan) *plan {
-	encode := func(e *encoder, v reflect.Value) error { return p.encode(e, v) }
-	decode := func(d *decoder, tok token, v reflect.Value) error {
-		if tok.family == famStr && tok.n >= minInternLen {
-			d.interned = append(d.interned, string(d.payload(tok)))
-		}
-		return p.decode(d, tok, v)
-	}
-	return &plan{coder: coder{encode, decode}}
 }

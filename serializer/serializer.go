@@ -61,17 +61,6 @@ func replace(v, spare reflect.Value, fill func() error) error {
 	return err
 }
 
-// addressable returns v, or a copy of it if its address cannot be taken, so
-// that methods with pointer receivers can be called.
-func addressable(v reflect.Value) reflect.Value {
-	if v.CanAddr() {
-		return v
-	}
-	c := reflect.New(v.Type()).Elem()
-	c.Set(v)
-	return c
-}
-
 // subject returns the value that Append is to store: v, or what v points to.
 // It is invalid for nil and for a nil pointer.
 func subject(v any) reflect.Value {

@@ -5,6 +5,8 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+
+	"github.com/gojdbm/gojdbm/internal/base/loss"
 )
 
 // A structure codes a struct type as a map from field names to values.
@@ -12,6 +14,7 @@ type structure struct {
 	members  []member // the written ones first
 	written  int
 	byName   map[string]int // names and aliases -> index in members
+	hidden   []hiddenField
 	embedded uintptr
 	optional bool // some member may be left out
 	sparse   bool // some member other than the record's id may be
@@ -29,7 +32,7 @@ func (b planner) structCoder(t reflect.Type) coder {
 	if err != nil {
 		return refusal(err)
 	}
-	s := &structure{written: len(l.written), byName: map[string]int{}, embedded: l.embedded}
+	s := &structure{written: len(l.written), byName: map[string]int{}, hidden: l.hidden, embedded: l.embedded}
 	for _, f := range slices.Concat(l.written, l.readOnly) {
 		s.members = append(s.members, b.member(f))
 	}
@@ -49,20 +52,49 @@ func (b planner) structCoder(t reflect.Type) coder {
 	for i, m := range slices.Backward(s.members) {
 		s.byName[m.name] = i
 	}
+	if slices.ContainsFunc(l.written, func(f field) bool { return f.unexported }) {
+		encode := func(e *encoder, v reflect.Value) error { return s.encode(e, loss.Addressable(v)) }
+		return coder{encode, s.decode}
+	}
 	return coder{s.encode, s.decode}
 }
 
 func (b planner) member(f field) member {
-	e := encoder{limit: maxSize}
-	_ = e.str(f.name) // a name is far below the limit
-	m := member{field: f, plan: b.plan(f.typ), key: e.buf}
+	m := member{field: f, plan: b.plan(f.typ), key: appendString(nil, f.name)}
 	switch {
 	case f.refused != nil:
 		m.plan = &plan{coder: refusal(f.refused)}
 	case f.intern:
 		m.plan = interning(m.plan)
 	}
+	if f.unexported {
+		m.plan = exposing(m.plan)
+	}
+	if loss.Possible(f.typ) {
+		m.plan = blaming(m.plan, f.site)
+	}
 	return m
+}
+
+// exposing returns p for an unexported embedded struct, whose methods
+// reflection would otherwise refuse to call.
+func exposing(p *plan) *plan {
+	encode := func(e *encoder, v reflect.Value) error { return p.encode(e, loss.Addressable(v)) }
+	decode := func(d *decoder, tok token, v reflect.Value) error { return p.decode(d, tok, loss.Addressable(v)) }
+	return &plan{coder: coder{encode, decode}}
+}
+
+// blaming returns p for a field, which is named in any loss that p finds.
+func blaming(p *plan, site loss.Site) *plan {
+	encode := func(e *encoder, v reflect.Value) error {
+		outer := e.losses.At
+		e.losses.At = site
+		err := p.encode(e, v)
+		e.losses.At = outer
+		return err
+	}
+	decode := func(d *decoder, tok token, v reflect.Value) error { return p.decode(d, tok, v) }
+	return &plan{coder: coder{encode, decode}}
 }
 
 func isLabel(name string) bool { return strings.HasPrefix(name, "@") }
@@ -83,10 +115,10 @@ func (m *member) get(v reflect.Value) (reflect.Value, bool) {
 	return v, !m.omitEmpty || !v.IsZero()
 }
 
-// reach returns the member's variable in the struct v, allocating the embedded
+// reach returns the field's variable in the struct v, allocating the embedded
 // pointers on the way.
-func (m *member) reach(v reflect.Value) reflect.Value {
-	for _, i := range m.index {
+func (f *field) reach(v reflect.Value) reflect.Value {
+	for _, i := range f.index {
 		if v.Kind() == reflect.Pointer && v.IsNil() {
 			v.Set(reflect.New(v.Type().Elem()))
 		}
@@ -108,6 +140,12 @@ func (s *structure) encode(e *encoder, v reflect.Value) error {
 		return err
 	}
 	e.charge(1, s.embedded)
+	for i := range s.hidden {
+		h := &s.hidden[i]
+		if fv, err := v.FieldByIndexErr(h.index); err == nil && !loss.IsEmpty(fv) {
+			e.losses.Add(h.loss)
+		}
+	}
 	for i := range s.written {
 		m := &s.members[i]
 		if fv, ok := m.get(v); ok {
@@ -206,8 +244,10 @@ func (s *structure) readKey(d *decoder, guess int) (int, match, error) {
 	var name string
 	if tok.isBytes() {
 		name = string(d.payload(tok)) // stays on the stack if short
-	} else if name, _ = d.internedString(tok); name == "" {
+	} else if !tok.isInterned() {
 		return 0, matchNone, fmt.Errorf("stored %s is not a field name", tok.family)
+	} else if name, err = d.internedString(tok); err != nil {
+		return 0, matchNone, err
 	}
 	i, match := s.find(name)
 	return i, match, nil

@@ -35,3 +35,9 @@ func IsEmpty(v reflect.Value) bool {
 	}
 	return v.IsZero()
 }
+
+// IsNil reports whether v is a nil pointer, slice or map.
+func IsNil(v reflect.Value) bool {
+	k := v.Kind()
+	return (k == reflect.Pointer || k == reflect.Slice || k == reflect.Map) && v.IsNil()
+}

@@ -26,8 +26,13 @@ type pair struct {
 	typ     reflect.Type
 }
 
-// Begin empties f for a value of type t.
-func (f *Finder) Begin(t reflect.Type) { *f = Finder{At: Site{Type: t}, Found: f.Found[:0]} }
+// Begin empties f for v, which is invalid for nil.
+func (f *Finder) Begin(v reflect.Value) {
+	f.Found, f.links, f.seen = f.Found[:0], 0, nil
+	if v.IsValid() {
+		f.At = Site{Type: v.Type()}
+	}
+}
 
 // Add notes a loss.
 func (f *Finder) Add(l Loss) {
@@ -36,10 +41,10 @@ func (f *Finder) Add(l Loss) {
 	}
 }
 
-// Tell passes the losses to report, until it gives an error.
+// Tell passes the losses to report, unless that is nil, until it gives an error.
 func (f *Finder) Tell(report Report) error {
-	for _, l := range f.Found {
-		if err := report(l); err != nil {
+	for i := 0; i < len(f.Found) && report != nil; i++ {
+		if err := report(f.Found[i]); err != nil {
 			return err
 		}
 	}
@@ -51,7 +56,7 @@ func (f *Finder) Compare(v, back reflect.Value) {
 	if !f.inside && shapeOf(v.Type()).codesItself {
 		f.CompareMarshaled(v, back)
 	} else {
-		f.compareParts(v, back)
+		f.CompareParts(v, back)
 	}
 }
 
@@ -69,11 +74,13 @@ func Differences(v, back reflect.Value) []Loss {
 		return nil
 	}
 	inner := Finder{At: Site{Type: v.Type()}, inside: true}
-	inner.compareParts(v, back)
+	inner.CompareParts(v, back)
 	return inner.Found
 }
 
-func (f *Finder) compareParts(v, back reflect.Value) {
+// CompareParts is Compare for a value that was written part by part, whatever
+// marshalers it has.
+func (f *Finder) CompareParts(v, back reflect.Value) {
 	found, s := len(f.Found), shapeOf(v.Type())
 	if !f.same(s, v, back) {
 		f.Add(Loss{Site: f.At})
@@ -101,9 +108,9 @@ func (f *Finder) same(s *shape, v, back reflect.Value) bool {
 		}
 	case reflect.Interface:
 		if v.IsNil() || back.IsNil() {
-			return v.IsNil() || isNil(v.Elem())
+			return v.IsNil() || IsNil(v.Elem())
 		}
-		f.CompareHeld(v.Elem(), back.Elem())
+		f.compareHeld(v.Elem(), back.Elem())
 	case reflect.Slice, reflect.Array:
 		return v.Len() == back.Len() && f.sameElements(v, back)
 	case reflect.Map:
@@ -125,7 +132,7 @@ func (f *Finder) compareFields(s *shape, v, back reflect.Value) {
 	outer := f.At
 	for _, sf := range s.fields {
 		part := v.Field(sf.Index[0])
-		if sf.cause != Changed && IsEmpty(part) {
+		if IsEmpty(part) {
 			continue
 		}
 		f.At = Site{v.Type(), sf.Name}
@@ -138,9 +145,9 @@ func (f *Finder) compareFields(s *shape, v, back reflect.Value) {
 	f.At = outer
 }
 
-// CompareHeld is Compare for what two interfaces hold. The width of a plain
+// compareHeld is Compare for what two interfaces hold. The width of a plain
 // number is not a part of its value.
-func (f *Finder) CompareHeld(v, back reflect.Value) {
+func (f *Finder) compareHeld(v, back reflect.Value) {
 	switch {
 	case v.Type() == back.Type():
 		f.Compare(v, back)
@@ -204,11 +211,6 @@ func instant(v reflect.Value) time.Time { return *(*time.Time)(Addressable(v).Ad
 
 func isPlainNumber(v reflect.Value) bool {
 	return (v.CanInt() || v.CanUint() || v.CanFloat()) && v.Type().PkgPath() == ""
-}
-
-func isNil(v reflect.Value) bool {
-	k := v.Kind()
-	return (k == reflect.Pointer || k == reflect.Slice || k == reflect.Map) && v.IsNil()
 }
 
 // saysEqual asks a type's Equal or Cmp method, if it has one. A method that

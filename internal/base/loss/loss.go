@@ -75,7 +75,7 @@ func (l Loss) Remedy() string {
 	case HiddenFromJSON:
 		return fmt.Sprintf("tag it msgpack:%q to have msgpack store it", l.Field) + accept
 	case InInterface:
-		return "use a concrete type in place of the interface, or name the type with serializer.Register"
+		return "use a concrete type in place of the interface, or, under msgpack, name the type with serializer.Register"
 	case Marshaler:
 		return "mend the marshalers, or register exact ones with msgpack.Register, or give the type an Equal method if the change does not matter"
 	}

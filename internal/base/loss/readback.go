@@ -24,7 +24,7 @@ func (r readingBack) AppendReporting(dst []byte, v any, report Report) ([]byte, 
 		return out, err
 	}
 	var f Finder
-	f.Begin(value.Type())
+	f.Begin(value)
 	if back := reflect.New(value.Type()); r.decodes(out[len(dst):], back.Interface()) {
 		f.Compare(value, back.Elem())
 	} else {

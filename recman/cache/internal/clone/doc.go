@@ -5,8 +5,8 @@
 //
 // Only what a decoder builds field by field is known to be a tree that nothing
 // else refers to. The rest is opaque: references in unexported fields or in a
-// type with its own unmarshaler, channels, functions, and interfaces with
-// methods. A value can be copied only if all its opaque parts are zero, which
+// type with its own or a registered decoder, channels, functions, and
+// interfaces with methods. A value can be copied only if all its opaque parts are zero, which
 // [Plan.Measure] finds out. Strings, times and netip addresses cannot be
 // changed, so copies share them.
 //

@@ -10,6 +10,8 @@ import (
 	"time"
 
 	"github.com/vmihailenco/msgpack/v5"
+
+	"github.com/gojdbm/gojdbm/internal/base/registry"
 )
 
 // A Plan says how to copy and measure the values of one type.
@@ -89,8 +91,13 @@ var unmarshalers = []reflect.Type{
 	reflect.TypeFor[encoding.TextUnmarshaler](),
 	reflect.TypeFor[json.Unmarshaler](),
 	reflect.TypeFor[interface{ GobDecode([]byte) error }](),
+	reflect.TypeFor[interface{ Unmarshal([]byte) error }](),
 	reflect.TypeFor[msgpack.Unmarshaler](),
 	reflect.TypeFor[msgpack.CustomDecoder](),
+}
+
+func decodesItself(t reflect.Type) bool {
+	return registry.Has(t) || slices.ContainsFunc(unmarshalers, reflect.PointerTo(t).Implements)
 }
 
 // A compiler holds the plans under way, which recursive types refer to.
@@ -113,7 +120,7 @@ func (c compiler) add(p *Plan, t reflect.Type, offset uintptr, unexported bool) 
 	case kind == reflect.String:
 		p.strings = append(p.strings, offset)
 		return
-	case !Flat(t) && (unexported || slices.ContainsFunc(unmarshalers, reflect.PointerTo(t).Implements)):
+	case !Flat(t) && (unexported || decodesItself(t)):
 		r.kind = opaqueRef
 	case kind == reflect.Struct:
 		for f := range t.Fields() {
