@@ -8,6 +8,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -25,7 +26,7 @@ type contact struct {
 }
 
 var (
-	contacts = table.New[contact]("contacts")
+	contacts = table.New[contact]("contacts").AutoDropIndexes()
 	byEmail  = table.NewUniqueIndex(contacts, "email", func(c contact) string { return strings.ToLower(c.Email) })
 	byName   = table.NewIndex(contacts, "name", func(c contact) string { return strings.ToLower(c.Name) })
 	byTag    = table.NewMultiIndex(contacts, "tag", func(c contact) []string { return c.Tags })
@@ -59,20 +60,19 @@ func run(args []string, out io.Writer) error {
 
 func add(tx *recman.Tx, c contact) error {
 	_, err := contacts.Insert(tx, c)
-	if errors.Is(err, table.ErrDuplicate) {
-		return fmt.Errorf("%q is in the book already", c.Email)
+	if dup, ok := errors.AsType[*table.DuplicateError[contact]](err); ok {
+		owner, err := contacts.Fetch(tx, dup.Ref)
+		return cmp.Or(err, fmt.Errorf("%q is in the book already, as %q", c.Email, owner.Name))
 	}
 	return err
 }
 
 func remove(tx *recman.Tx, email string) error {
-	row, err := byEmail.Get(tx, strings.ToLower(email))
-	if errors.Is(err, recman.ErrNotFound) {
+	n, err := byEmail.Delete(tx, strings.ToLower(email))
+	if n == 0 && err == nil {
 		return fmt.Errorf("%q is not in the book", email)
-	} else if err != nil {
-		return err
 	}
-	return contacts.Delete(tx, row.Ref)
+	return err
 }
 
 func change(path string, fn func(*recman.Tx) error) error {

@@ -14,7 +14,7 @@ func TestAddressBook(t *testing.T) {
 	for _, step := range [][2]string{
 		{"add Bob bob@example.com work chess", ""},
 		{"add Ada ada@example.com work", ""},
-		{"add Eve ADA@example.com", `"ADA@example.com" is in the book already`},
+		{"add Eve ADA@example.com", `"ADA@example.com" is in the book already, as "Ada"`},
 		{"list", ada + bob},
 		{"list b", bob},
 		{"remove bob@example.com", ""},

@@ -27,5 +27,6 @@
 // the loop is seen, and one deleted ahead of it is not.
 //
 // A map is a B+tree whose root lies in the record that gives the map its id.
-// The order of keys and the bytes of the records are set out in docs/maps.md.
+// The order of keys is set out in docs/maps.md, and the bytes of the records in
+// docs/internals/maps.md.
 package btree

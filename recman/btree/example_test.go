@@ -1,6 +1,7 @@
 package btree_test
 
 import (
+	"errors"
 	"fmt"
 	"log"
 
@@ -40,6 +41,28 @@ func Example() {
 	// apples 12
 	// pears 3
 	// plums 40
+}
+
+func ExampleRange_Page() {
+	stock := btree.New[string, int]("stock")
+	write(func(tx *recman.Tx) error {
+		if err := errors.Join(stock.Put(tx, "peaches", 7), stock.Put(tx, "pears", 3), stock.Put(tx, "plums", 40)); err != nil {
+			return err
+		}
+		for cursor := ""; ; {
+			entries, next, err := stock.Range().Prefix("p").Page(tx, cursor, 2)
+			if err != nil {
+				return err
+			}
+			fmt.Println(entries)
+			if cursor = next; cursor == "" {
+				return nil
+			}
+		}
+	})
+	// Output:
+	// [{peaches 7} {pears 3}]
+	// [{plums 40}]
 }
 
 func ExampleCreate() {

@@ -25,8 +25,14 @@
 //
 // No write leaves an index stale. If the stored table has an index that the
 // definition lacks, or declares with another key type or uniqueness, Insert and
-// Update give [ErrIndexMismatch]. The store cannot see inside a key function:
-// after changing one, call [Table.DropIndex] so that its index is built again.
+// Update give [ErrIndexMismatch], or drop it after [Table.AutoDropIndexes]. Build
+// finds out that a key function has changed, and builds its index again.
+//
+// # Searches
+//
+// A [Range] is a stretch of an index, or of the whole table. It yields rows, refs
+// or keys, counts them, or cuts them into pages with [Range.Page]. [Range.And]
+// keeps the rows that are in a range of another index too.
 //
 // # Changes during iteration
 //
@@ -34,5 +40,5 @@
 // that at that moment follows the one yielded last. A row whose key is moved
 // ahead of the loop is therefore met again.
 //
-// The bytes of a table's records are set out in docs/tables.md.
+// The bytes of a table's records are set out in docs/internals/tables.md.
 package table

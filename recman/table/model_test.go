@@ -159,11 +159,14 @@ func (m *model) verify(tx *recman.Tx, want rowsByRef) {
 	aged := where(func(u user) bool { return low < u.Age && u.Age <= high })
 	slices.SortStableFunc(aged, func(a, b table.Row[user]) int { return cmp.Compare(a.Value.Age, b.Value.Age) })
 	ages := m.byAge.Range().After(low).Through(high)
-	requireRange(m.t, tx, aged, ages, 100)
+	require.Equal(m.t, aged, pages(m.t, tx, ages, 100))
+	backward := storetest.Collect(m.t, ages.Backward().All(tx))
+	slices.Reverse(backward)
+	require.Equal(m.t, aged, backward)
 	if aged = slices.DeleteFunc(aged, func(r table.Row[user]) bool { return !slices.Contains(r.Value.Tags, tag) }); len(aged) == 0 {
 		aged = nil
 	}
-	requireRange(m.t, tx, aged, ages.And(m.byTag.Range().Equal(tag)), 30)
+	require.Equal(m.t, aged, pages(m.t, tx, ages.And(m.byTag.Range().Equal(tag)), 30))
 }
 
 func TestSalvageKeepsEveryRowThatSurvives(t *testing.T) {
