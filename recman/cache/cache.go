@@ -33,9 +33,9 @@ func (c *Cache[K, V]) GetTx(tx *recman.Tx, key K) (value V, err error) {
 	if err != nil {
 		return value, c.failed("get from", err)
 	}
-	data, found, err := c.get(tx, k)
+	value, _, found, err := c.get(tx, k, (*cachestore.Cache).Get)
 	if c.count(found); found {
-		return c.decode(data)
+		return value, nil
 	} else if err == nil {
 		err = errMiss
 	}
@@ -53,7 +53,8 @@ func (c *Cache[K, V]) SetTx(tx *recman.Tx, key K, value V) error {
 	return c.SetWithTTLTx(tx, key, value, c.defaultTTL())
 }
 
-// SetWithTTL is Set for an entry that lasts for ttl, or for ever if that is 0.
+// SetWithTTL is Set for an entry that lasts for ttl, or for ever if that is 0
+// or [Forever].
 func (c *Cache[K, V]) SetWithTTL(key K, value V, ttl time.Duration) error {
 	k, data, err := c.encode(key, value, ttl)
 	if err == nil {
@@ -107,12 +108,20 @@ func (c *Cache[K, V]) accept(tx *recman.Tx) error {
 	return raw.Of(tx).WriteErr()
 }
 
-func (c *Cache[K, V]) get(tx *recman.Tx, key []byte) (data []byte, found bool, err error) {
+// A getter is the Get or the Peek of a cachestore.Cache.
+type getter func(*cachestore.Cache, []byte, cachestore.Instant) (cachestore.Item, bool, error)
+
+// get returns the value of key, and its encoding.
+func (c *Cache[K, V]) get(tx *recman.Tx, key []byte, how getter) (value V, data []byte, found bool, err error) {
 	var s cachestore.Cache
 	if exists, err := c.find(tx, &s); !exists {
-		return nil, false, err
+		return value, nil, false, err
 	}
-	return s.Get(key, now())
+	item, found, err := how(&s, key, cachestore.Now())
+	if found {
+		value, found, err = c.decodeStored(item.Value)
+	}
+	return value, item.Value, found, err
 }
 
 func (c *Cache[K, V]) count(hit bool) {
@@ -138,8 +147,8 @@ func (c *Cache[K, V]) set(tx *recman.Tx, key, data []byte, ttl time.Duration) er
 		given, _ := keys.ShapeOf(key)
 		return errKeys(s.Shape(), given)
 	}
-	start, expires := now(), cachestore.Never
-	if ttl > 0 {
+	start, expires := cachestore.Now(), cachestore.Never
+	if ttl > 0 && ttl != Forever {
 		expires = start + min(cachestore.Instant(ttl), math.MaxInt64-start)
 	}
 	return s.Set(key, data, expires, start)
@@ -153,9 +162,6 @@ func (c *Cache[K, V]) delete(tx *recman.Tx, key []byte) error {
 	}
 	return s.Delete(key)
 }
-
-// now reads the wall clock, the only one that outlasts a restart.
-func now() cachestore.Instant { return cachestore.Instant(max(time.Now().UnixNano(), 0)) }
 
 func (c *Cache[K, V]) encodeKey(key K) ([]byte, error) {
 	if !c.opened() {
@@ -178,7 +184,15 @@ func (c *Cache[K, V]) encode(key K, value V, ttl time.Duration) (k, data []byte,
 	return k, data, err
 }
 
-func (c *Cache[K, V]) decode(data []byte) (value V, err error) {
-	err = c.codec.Decode(data, &value)
-	return value, c.failed("get from", err)
+// decodeStored decodes an entry's value, and reports whether it counts as there.
+func (c *Cache[K, V]) decodeStored(data []byte) (_ V, found bool, err error) {
+	var value, none V
+	switch err := c.codec.Decode(data, &value); {
+	case err == nil:
+		return value, true, nil
+	case c.missOnDecodeError:
+		return none, false, nil
+	default:
+		return none, false, err
+	}
 }

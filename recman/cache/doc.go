@@ -11,8 +11,8 @@
 // # Cache
 //
 // Entries have a time to live and share a bound in bytes. Eviction favours those
-// that are read, and a scan does not flush them out. A read writes nothing: uses
-// are noted in bounded memory, and saved by later writes and by DB.Close.
+// that are read often, or lately where that serves better. A read writes nothing:
+// its trace is kept in bounded memory.
 //
 // The methods that end in Tx work in a transaction, and commit, roll back and
 // snapshot with it. A cache's records do not appear in IDs or Count. Check and
@@ -24,5 +24,5 @@
 // that writes and takes no transaction starts its own, so it must not be called
 // inside a writing one.
 //
-// docs/caches.md is the manual, and gives the bytes on disk.
+// docs/caches.md is the manual, and docs/internals/caches.md gives the workings.
 package cache

@@ -2,8 +2,10 @@ package cache_test
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -76,4 +78,71 @@ func TestHeapDoesNotGrowWithEntries(t *testing.T) {
 	fill(t, db, c, few, many, true)
 	require.Equal(t, many, present(t, c, 0, many))
 	require.Less(t, heapBytes()-before, int64(8*(many-few)))
+}
+
+// pass asks for the keys from from up to to, sets those that it misses, and
+// counts the hits.
+func pass(t *testing.T, db *recman.DB, c *cache.Cache[int, bool], from, to int) (hits int) {
+	require.NoError(t, db.Write(func(tx *recman.Tx) (err error) {
+		for key := from; key < to && err == nil; key++ {
+			if _, err = c.GetTx(tx, key); err == nil {
+				hits++
+			} else if errors.Is(err, recman.ErrNotFound) {
+				err = c.SetTx(tx, key, true)
+			}
+		}
+		return err
+	}))
+	return hits
+}
+
+func TestALargeCacheAdoptsANewWorkingSetAndKeepsItThroughAScan(t *testing.T) {
+	skipUnderRace(t)
+	const fits = 80_000
+	db := inMemory(t)
+	c := must(cache.Open[int, bool](db, "c", cache.Options{MaxBytes: fits * 77}))
+	for range 2 {
+		pass(t, db, c, 1e6, 1e6+fits*9/10)
+	}
+	for range 3 {
+		pass(t, db, c, 2e6, 2e6+fits/2)
+	}
+	pass(t, db, c, 3e6, 3e6+fits)
+	require.Greater(t, pass(t, db, c, 2e6, 2e6+fits/2), fits/2*95/100)
+}
+
+func TestUnreadEntriesLeaveInTheOrderOfTheirComing(t *testing.T) {
+	db := inMemory(t)
+	c := must(cache.Open[int, []byte](db, "c", roomFor1000))
+	fill(t, db, c, 1000, 6000, make([]byte, 100))
+	require.Equal(t, 900, present(t, c, 5100, 6000))
+}
+
+func TestReadsAddLittleToWhatASetWrites(t *testing.T) {
+	skipUnderRace(t)
+	const n = 5000
+	for name, bound := range map[string]int64{"with room": 0, "full": n * 220} {
+		db := checked(t, must(recman.OpenMemory(&recman.Options{MinReleaseAge: time.Hour})))
+		c := must(cache.Open[string, []byte](db, "c", cache.Options{MaxBytes: bound}))
+		require.NoError(t, db.Write(func(tx *recman.Tx) (err error) {
+			for i := 0; i < n && err == nil; i++ {
+				err = c.SetTx(tx, scattered(i), small)
+			}
+			return err
+		}))
+		// History keeps the old version of every record that is written.
+		rewritten := func(first, reads int) int64 {
+			before, random := must(db.Stats()).HistoryBytes, rand.New(rand.NewPCG(1, 2))
+			for i := range 300 {
+				for range reads {
+					_, _ = c.Get(scattered(random.IntN(n)))
+				}
+				require.NoError(t, c.Set(scattered(first+i), small))
+			}
+			return must(db.Stats()).HistoryBytes - before
+		}
+		alone := rewritten(n, 0)
+		require.Greater(t, alone, int64(300*1000), name)
+		require.Less(t, rewritten(2*n, 20), alone*3/2, name)
+	}
 }

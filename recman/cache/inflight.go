@@ -24,9 +24,10 @@ const keyHashes = 1024
 func hashOf(key []byte) uint32 { return crc32.ChecksumIEEE(key) % keyHashes }
 
 type loading struct {
-	overtaken atomic.Bool // by a change to the key, so its result may be stale
-	missedAt  uint64      // the commit in which the key was missed
-	doomed    bool        // a deletion of the key may have been awaiting its commit then
+	overtaken atomic.Bool            // by a change to the key, so its result may be stale
+	missedAt  uint64                 // the commit in which the key was missed
+	doomed    bool                   // a deletion of the key may have been awaiting its commit then
+	early     atomic.Pointer[[]byte] // the result, while it waits to be stored
 	done      chan struct{}
 
 	// These are set before done is closed.
@@ -49,6 +50,9 @@ func (ls *loads) share(ctx context.Context, key []byte, missedAt uint64, fn func
 		}
 		select {
 		case <-ctx.Done():
+			if data := l.early.Load(); data != nil {
+				return *data, nil
+			}
 		case <-l.done:
 			if !l.abandoned {
 				return l.data, l.err

@@ -1,12 +1,19 @@
 package cache
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"time"
 
+	"github.com/gojdbm/gojdbm/internal/structure/cachestore"
 	"github.com/gojdbm/gojdbm/internal/structure/raw"
 	"github.com/gojdbm/gojdbm/recman"
 )
+
+// lateWait is how long a load that outlasted its context may wait to be stored.
+// With none, a value that is always that slow would never be cached.
+const lateWait = 50 * time.Millisecond
 
 // GetOrLoad returns the value of key. On a miss it calls load, and stores the
 // result for Options.TTL. Callers that miss the same key meanwhile wait for that
@@ -19,64 +26,84 @@ import (
 // ends stops waiting. load must not ask for its own key.
 //
 // The value is returned without being stored if it is larger than the bound, if
-// the store is read-only or has no room to be won, or if the key was set or
-// deleted while load ran.
+// the store is read-only or has no room to be won, if ctx ends during the wait for
+// another writer, or if the key was set or deleted while load ran.
 func (c *Cache[K, V]) GetOrLoad(ctx context.Context, key K, load func(context.Context, K) (V, error)) (value V, err error) {
+	if load == nil {
+		return c.GetOrLoadWithTTL(ctx, key, nil)
+	}
+	return c.GetOrLoadWithTTL(ctx, key, func(ctx context.Context, key K) (V, time.Duration, error) {
+		value, err := load(ctx, key)
+		return value, cmp.Or(c.ttl, Forever), err
+	})
+}
+
+// GetOrLoadWithTTL is GetOrLoad for a load that says how long its value stays
+// fresh, or [Forever]. With a time of 0 or less the value is not stored; callers
+// that were waiting for the same load still get it.
+func (c *Cache[K, V]) GetOrLoadWithTTL(ctx context.Context, key K, load func(context.Context, K) (V, time.Duration, error)) (value V, err error) {
 	k, err := c.encodeKey(key)
 	switch {
-	case err == nil && ctx == nil:
-		err = errNoContext
-	case err == nil && load == nil:
-		err = errNoFunc
-	}
-	if err != nil {
+	case err != nil:
 		return value, c.failed("get from", err)
+	case ctx == nil:
+		return value, c.failed("load into", errNoContext)
+	case load == nil:
+		return value, c.failed("load into", errNoFunc)
 	}
-	data, found, commit, err := c.getLatest(k)
-	c.count(found)
-	if err == nil && !found {
-		data, err = c.loads.share(ctx, k, commit, func(l *loading) ([]byte, error) {
-			// Another load may have ended since the miss.
-			if data, found, _, err := c.getLatest(k); found || err != nil {
-				return data, err
-			}
-			loaded, err := load(ctx, key)
-			if err != nil {
-				return nil, err
-			}
-			return c.keep(l, k, &loaded)
-		})
-	}
-	if err != nil {
-		return value, c.failed("load into", err)
-	}
-	return c.decode(data)
-}
-
-func (c *Cache[K, V]) getLatest(key []byte) (data []byte, found bool, commit uint64, err error) {
-	err = c.db.View(func(tx *recman.Tx) error {
+	var found bool
+	var commit uint64
+	err = c.db.View(func(tx *recman.Tx) (err error) {
 		commit = tx.CommitNumber()
-		data, found, err = c.get(tx, key)
+		value, _, found, err = c.get(tx, k, (*cachestore.Cache).Get)
 		return err
 	})
-	return data, found, commit, err
+	if c.count(found); found || err != nil {
+		return value, c.failed("get from", err)
+	}
+	data, err := c.loads.share(ctx, k, commit, func(l *loading) (data []byte, err error) {
+		// Another load may have ended since the miss.
+		err = c.db.View(func(tx *recman.Tx) (err error) {
+			_, data, found, err = c.get(tx, k, (*cachestore.Cache).Peek)
+			return err
+		})
+		if found || err != nil {
+			return data, err
+		}
+		loaded, ttl, err := load(ctx, key)
+		if err != nil {
+			return nil, err
+		}
+		if data, err = raw.DBOf(c.db).Encode(nil, &loaded); err != nil || ttl <= 0 {
+			return data, err
+		}
+		l.early.Store(&data)
+		return data, c.keep(ctx, l, k, data, ttl)
+	})
+	if err == nil {
+		err = c.codec.Decode(data, &value)
+	}
+	return value, c.failed("load into", err)
 }
 
-// keep stores the result of a load, if it may, and returns its encoding.
-func (c *Cache[K, V]) keep(l *loading, key []byte, value *V) ([]byte, error) {
-	data, err := raw.DBOf(c.db).Encode(nil, value)
-	if err != nil {
-		return nil, err
+// keep stores the result of a load, if it may.
+func (c *Cache[K, V]) keep(ctx context.Context, l *loading, key, data []byte, ttl time.Duration) error {
+	if ctx.Err() != nil {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), lateWait)
+		defer cancel()
 	}
-	err = c.writeWithRoom(context.Background(), len(data), func(tx *recman.Tx) error {
+	err := c.writeWithRoom(ctx, len(data), func(tx *recman.Tx) error {
 		// A Set from before the load began may have been committed since.
-		if _, found, err := c.get(tx, key); found || err != nil || l.staleAt(tx.CommitNumber()) {
+		if _, _, found, err := c.get(tx, key, (*cachestore.Cache).Peek); found || err != nil || l.staleAt(tx.CommitNumber()) {
 			return err
 		}
-		return c.set(tx, key, data, c.ttl)
+		return c.set(tx, key, data, ttl)
 	})
-	if errors.Is(err, recman.ErrReadOnly) || errors.Is(err, recman.ErrTooLarge) || errors.Is(err, recman.ErrNoSpace) {
-		err = nil
+	for _, harmless := range []error{recman.ErrReadOnly, recman.ErrTooLarge, recman.ErrNoSpace, ctx.Err(), context.Cause(ctx)} {
+		if errors.Is(err, harmless) {
+			return nil
+		}
 	}
-	return data, err
+	return err
 }

@@ -24,6 +24,8 @@ type Cache[K comparable, V any] struct {
 	codec    serializer.Serializer
 	ttl      time.Duration
 	maxBytes int64 // for making the cache again, after Drop
+
+	missOnDecodeError bool
 }
 
 // Open opens the cache with the given name, which is one of the store's names,
@@ -36,7 +38,7 @@ type Cache[K comparable, V any] struct {
 // transaction. On a read-only store it changes nothing, and a cache that does
 // not exist reads as empty.
 func Open[K comparable, V any](db *recman.DB, name string, opts Options) (*Cache[K, V], error) {
-	c := &Cache[K, V]{keys: keys.For[K](), ttl: opts.TTL}
+	c := &Cache[K, V]{keys: keys.For[K](), ttl: opts.TTL, missOnDecodeError: opts.MissOnDecodeError}
 	if err := c.open(db, name, opts); err != nil {
 		return nil, &cacheError{"open", name, err}
 	}

@@ -2,12 +2,16 @@ package cache
 
 import (
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/gojdbm/gojdbm/recman"
 )
 
 const defaultMaxBytes = 64 << 20
+
+// Forever is the time to live of an entry that never expires.
+const Forever time.Duration = math.MaxInt64
 
 // Options say how much a cache keeps, and for how long. The zero value is safe.
 type Options struct {
@@ -17,6 +21,10 @@ type Options struct {
 	// TTL is how long an entry of a Cache lasts once it is set; 0 is for ever.
 	// Objects are never stale, and ignore it.
 	TTL time.Duration
+	// MissOnDecodeError makes a Cache treat a value that no longer decodes into
+	// its type as absent, so that GetOrLoad replaces it. Damage is still an
+	// error. Objects ignore it.
+	MissOnDecodeError bool
 }
 
 func (o Options) check() error {

@@ -92,10 +92,7 @@ func (st *state) writeWithRoom(ctx context.Context, need int, fn func(*recman.Tx
 // that cannot make room.
 func (st *state) evictFor(ctx context.Context, need int64, round int, store recman.Stats) (evicted bool, err error) {
 	var s cachestore.Cache
-	err = st.db.View(func(tx *recman.Tx) error {
-		_, err := st.locate(tx, &s)
-		return err
-	})
+	err = st.latest(&s)
 	want := (need + s.Bytes()/spareShare + 1) << round
 	// History keeps what is evicted, and gives room back by itself as it ages.
 	if err != nil || s.Bytes() == 0 || store.HistoryBytes >= want || need > s.Bytes()+store.UnusedBytes+store.HeldBytes {
@@ -107,7 +104,7 @@ func (st *state) evictFor(ctx context.Context, need int64, round int, store recm
 // trim removes what has expired, and evicts down to target. It reports whether
 // it found anything to remove.
 func (st *state) trim(ctx context.Context, target int64) (found bool, err error) {
-	start := now()
+	start := cachestore.Now()
 	err = st.inSteps(ctx, st.locate, func(_ *recman.Tx, s *cachestore.Cache, size int) (bool, error) {
 		before := s.Bytes()
 		more, err := s.Trim(start, target, size)

@@ -38,6 +38,14 @@ func (st *state) locate(tx *recman.Tx, s *cachestore.Cache) (exists bool, err er
 	return err == nil, err
 }
 
+// latest reads the head of the cache, if there is one, as of the latest commit.
+func (st *state) latest(s *cachestore.Cache) error {
+	return st.db.View(func(tx *recman.Tx) error {
+		_, err := st.locate(tx, s)
+		return err
+	})
+}
+
 func (st *state) saveUses() error {
 	if !st.usage.Unsaved() {
 		return nil
@@ -60,7 +68,9 @@ func (st *state) saveUses() error {
 type registry struct{ states sync.Map }
 
 func (r *registry) state(db *recman.DB, name string) *state {
-	st, _ := r.states.LoadOrStore(name, &state{db: db, name: name, registry: r})
+	made := &state{db: db, name: name, registry: r}
+	made.usage.Notices.Latest = func(s *cachestore.Cache) { _ = made.latest(s) } // a closed store tells of nothing
+	st, _ := r.states.LoadOrStore(name, made)
 	return st.(*state)
 }
 

@@ -22,7 +22,7 @@ func (c *Cache[K, V]) Sweep(ctx context.Context) error {
 
 // sweep removes what has expired, and what is over the bound.
 func (c *Cache[K, V]) sweep(ctx context.Context) error {
-	start := now()
+	start := cachestore.Now()
 	return c.inSteps(ctx, c.find, func(_ *recman.Tx, s *cachestore.Cache, size int) (bool, error) {
 		return s.Trim(start, s.MaxBytes(), size)
 	})
@@ -38,9 +38,10 @@ func (c *Cache[K, V]) Drop() error {
 	c.loads.overtakeAll() // even if there turns out to be no cache
 	tried := false
 	return c.failed("drop", c.inSteps(context.Background(), c.find, func(tx *recman.Tx, s *cachestore.Cache, size int) (bool, error) {
-		if tried && s.Bytes() > 0 {
-			_, err := s.Trim(now(), 0, size)
-			return true, err
+		if left, err := s.Len(); err != nil {
+			return false, err
+		} else if tried && left > 0 {
+			return true, s.DeleteSome(size)
 		}
 		tried = true
 		c.loads.overtakeAll()

@@ -20,13 +20,15 @@ func TestNilAndZeroValuesGiveErrors(t *testing.T) {
 		}
 	}
 	inTx := func(c *cache.Cache[int, string], tx *recman.Tx) []error {
-		return []error{errOf(c.GetTx(tx, 1)), c.SetTx(tx, 1, ""), c.SetWithTTLTx(tx, 1, "", 0), c.DeleteTx(tx, 1)}
+		return []error{errOf(c.GetTx(tx, 1)), c.SetTx(tx, 1, ""), c.SetWithTTLTx(tx, 1, "", 0), c.DeleteTx(tx, 1),
+			errOf(c.TTLTx(tx, 1)), errOf(collect(c.All(tx)))}
 	}
 	view := must(db.BeginView())
 	for _, c := range []*cache.Cache[int, string]{nil, {}} {
 		refused("zero Cache", inTx(c, view)...)
 		refused("zero Cache", errOf(c.Get(1)), c.Set(1, ""), c.SetWithTTL(1, "", 0), c.Delete(1),
-			errOf(c.GetOrLoad(background, 1, spell)), c.Sweep(background), c.Drop(), errOf(c.Stats()))
+			errOf(c.GetOrLoad(background, 1, spell)), c.Sweep(background), c.Drop(), errOf(c.Stats()),
+			errOf(c.TTL(1)), errOf(c.OnEvict(func(cache.Eviction[int]) {})))
 	}
 	for _, o := range []*cache.Objects[int]{nil, {}} {
 		refused("zero Objects", errOf(o.Fetch(1)), errOf(o.Shared(1)), errOf(o.FetchTx(view, 1)), errOf(o.SharedTx(view, 1)))
@@ -42,5 +44,5 @@ func TestNilAndZeroValuesGiveErrors(t *testing.T) {
 	}
 	var noContext context.Context
 	refused("nil context", c.Sweep(noContext), errOf(c.GetOrLoad(noContext, 1, spell)))
-	refused("nil function", errOf(c.GetOrLoad(background, 1, nil)))
+	refused("nil function", errOf(c.GetOrLoad(background, 1, nil)), errOf(c.OnEvict(nil)))
 }

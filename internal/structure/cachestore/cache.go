@@ -21,6 +21,9 @@ type Cache struct {
 
 	entries          tree.Tree
 	queues, expiries tree.Tree // opened only for a change or a check
+
+	journal  *journal // of the change under way, if anyone listens
+	removals []Removal
 }
 
 // Create makes an empty cache and returns the id of its head.
@@ -86,18 +89,68 @@ func (s *Cache) Bytes() int64 { return s.bytes[trialQueue] + s.bytes[mainQueue] 
 // Len returns the number of entries, expired or not.
 func (s *Cache) Len() (int64, error) { return s.entries.Len() }
 
-// Get returns the value of key, unless it has expired, and notes the use in
-// memory. It writes nothing.
-func (s *Cache) Get(key []byte, now Instant) (value []byte, found bool, err error) {
+// An Item is an entry as its users see it.
+type Item struct {
+	Key, Value []byte
+	Expires    Instant
+}
+
+// Get returns the entry of key, unless it has expired, and records the request
+// in memory. It writes nothing.
+func (s *Cache) Get(key []byte, now Instant) (item Item, found bool, err error) {
+	e, found, err := s.find(key)
+	if err != nil {
+		return item, false, err
+	}
+	hit := found && !e.expired(now)
+	err = s.withPolicy(func(p *policy) {
+		if found && !hit {
+			p.removed(key, false) // this miss is no fault of the policy
+		}
+		if p.asked(key, hit); hit && !e.used() {
+			s.usage.note(key)
+		}
+	})
+	if err != nil || !hit {
+		return item, false, err
+	}
+	return s.item(&e)
+}
+
+// Peek is Get that does not count as a request.
+func (s *Cache) Peek(key []byte, now Instant) (item Item, found bool, err error) {
 	e, found, err := s.find(key)
 	if !found || e.expired(now) {
-		return nil, false, err
+		return item, false, err
 	}
-	if e.uses < maxUses {
-		s.usage.note(key)
-	}
-	value, err = s.value(&e)
-	return value, err == nil, err
+	return s.item(&e)
+}
+
+// Expiry returns when the entry of key expires, without reading a long value.
+func (s *Cache) Expiry(key []byte, now Instant) (expires Instant, found bool, err error) {
+	e, found, err := s.find(key)
+	return e.expires, found && !e.expired(now), err
+}
+
+// Each calls fn with every entry, expired or not, in the order of the keys. The
+// item is valid until fn returns. The cache may change meanwhile.
+func (s *Cache) Each(fn func(Item) error) error {
+	return each(&s.entries, func(key, data []byte) error {
+		e, err := s.parseEntry(key, data)
+		if err != nil {
+			return err
+		}
+		item, _, err := s.item(&e)
+		if err != nil {
+			return err
+		}
+		return fn(item)
+	})
+}
+
+func (s *Cache) item(e *entry) (item Item, whole bool, err error) {
+	value, err := s.value(e)
+	return Item{e.key, value, e.expires}, err == nil, err
 }
 
 func (s *Cache) find(key []byte) (e entry, found bool, err error) {

@@ -1,8 +1,10 @@
 package cachestore
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"math"
 
 	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/internal/base/record"
@@ -17,14 +19,11 @@ func (s *Cache) Set(key, value []byte, expires, now Instant) error {
 		return fmt.Errorf("%w: the entry counts for %d bytes, and the limit is %d", fault.ErrTooLarge, e.cost(), limit)
 	}
 	return s.change(func() error {
-		if err := s.makeWay(&e); err != nil {
+		if err := s.makeWay(&e, now); err != nil {
 			return err
 		}
-		if err := s.upkeep(now); err != nil {
-			return err
-		}
-		for reprieves := maxReprieves; s.Bytes() > s.maxBytes-e.cost(); {
-			if err := s.shed(now, &reprieves); err != nil {
+		if s.usage.saveDue(s.tx.CommitNumber()) {
+			if err := s.saveUses(1); err != nil {
 				return err
 			}
 		}
@@ -32,21 +31,27 @@ func (s *Cache) Set(key, value []byte, expires, now Instant) error {
 	})
 }
 
-// makeWay removes the entry that e replaces, and gives e the standing that its
-// key has earned.
-func (s *Cache) makeWay(e *entry) error {
+// makeWay removes the entry that e replaces, some that have expired, and as many
+// more as the bound calls for. It gives e the standing that its key has earned.
+func (s *Cache) makeWay(e *entry, now Instant) error {
 	old, found, err := s.find(e.key)
 	if found {
-		e.queue, e.uses = old.queue, old.uses
-		return s.remove(&old)
-	} else if err != nil {
+		err = s.remove(&old)
+	}
+	if err == nil {
+		_, err = s.trim(now, math.MaxInt64, expiriesPerSet)
+	}
+	for target := s.maxBytes - e.cost(); err == nil && s.Bytes() > target; {
+		_, err = s.trim(now, target, 1)
+	}
+	if err != nil {
 		return err
 	}
-	count, err := s.Len()
-	if s.usage.failedLately(e.key, s.next, count) {
-		e.queue = mainQueue
-	}
-	return err
+	return s.withPolicy(func(p *policy) {
+		if p.stored(e.key) || old.used() {
+			e.uses = 1
+		}
+	})
 }
 
 // Delete removes key, and does nothing else, so that a full store admits it.
@@ -55,7 +60,26 @@ func (s *Cache) Delete(key []byte) error {
 	if !found {
 		return err
 	}
-	return s.change(func() error { return s.remove(&e) })
+	return s.change(func() error { return s.discard(&e, Deleted) })
+}
+
+// DeleteSome removes the first entries, up to limit. It is for a Drop that is too
+// large for one transaction.
+func (s *Cache) DeleteSome(limit int) error {
+	return s.change(func() error {
+		c := s.entries.Scan(keys.Span{}, false)
+		defer c.Close()
+		for ; limit > 0 && c.Next(); limit-- {
+			e, _, err := s.find(bytes.Clone(c.Key()))
+			if err == nil {
+				err = s.remove(&e)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return c.Err()
+	})
 }
 
 // Configure sets the shape of the keys and the bound. Trim enforces the bound.
@@ -71,6 +95,7 @@ func (s *Cache) Drop() error {
 	if err := s.openLists(); err != nil {
 		return err
 	}
+	s.begin()
 	err := each(&s.entries, func(key, data []byte) error {
 		e, err := s.parseEntry(key, data)
 		if err != nil {
@@ -93,12 +118,18 @@ func (s *Cache) change(fn func() error) error {
 		return err
 	}
 	before := s.head
+	s.begin()
 	err := fn()
 	if err == nil && s.head != before {
+		if s.journal != nil {
+			s.next = s.journal.add(s.next, s.removals)
+		}
 		err = s.tx.Put(s.id, record.Cache, s.append(nil))
 	}
 	return s.failOn(err)
 }
+
+func (s *Cache) begin() { s.journal, s.removals = s.usage.Notices.begin(s.tx, s.next), nil }
 
 func (s *Cache) failOn(err error) error {
 	if err != nil {
@@ -107,6 +138,7 @@ func (s *Cache) failOn(err error) error {
 	return nil
 }
 
+// insert stores e as the newest entry.
 func (s *Cache) insert(e *entry, value []byte) (err error) {
 	if len(value) <= maxInline {
 		e.inline = value
@@ -116,7 +148,8 @@ func (s *Cache) insert(e *entry, value []byte) (err error) {
 	if err := s.listExpiry(e); err != nil {
 		return err
 	}
-	return s.enqueue(e)
+	e.turn = s.next
+	return s.place(e)
 }
 
 func (s *Cache) listExpiry(e *entry) (err error) {
@@ -124,12 +157,6 @@ func (s *Cache) listExpiry(e *entry) (err error) {
 		_, err = s.expiries.Put(e.expiryKey(), nil)
 	}
 	return err
-}
-
-// enqueue stores e as the newest of its queue.
-func (s *Cache) enqueue(e *entry) error {
-	e.turn = s.next
-	return s.place(e)
 }
 
 // place stores e at the turn that it has.
@@ -150,6 +177,17 @@ func (s *Cache) dequeue(e *entry) error {
 		err = s.corrupt("key %s is not in its queue", keys.Format(e.key))
 	}
 	return err
+}
+
+// discard removes an entry that nothing replaces.
+func (s *Cache) discard(e *entry, cause Cause) error {
+	if s.journal != nil && cause != Deleted {
+		s.removals = append(s.removals, Removal{e.key, cause})
+	}
+	if err := s.withPolicy(func(p *policy) { p.removed(e.key, cause == Evicted) }); err != nil {
+		return err
+	}
+	return s.remove(e)
 }
 
 func (s *Cache) remove(e *entry) error {

@@ -2,20 +2,18 @@
 // entries lie, and which of them go when room is needed.
 //
 // Three trees hang from a head of kind Cache. One holds the entries by key, one
-// lists them in the order of eviction, and one by the time they expire.
+// lists them in the order in which they were set, and one by the time they expire.
 //
-// Eviction is S3-FIFO. A new entry joins the trial queue, which gives up its
-// oldest entry whenever it holds more than a tenth of the bound. An entry that
-// was used by then moves to the main queue; so a scan displaces only entries on
-// trial. The main queue's oldest entry goes round again, up to three times, if
-// it was used. A key that comes back soon after failing its trial goes straight
-// to the main queue.
+// A new entry is always stored. When it leaves the window of the newest entries
+// and room is needed, it contends with a sample of the older ones, and the loser
+// is evicted. They are judged by a history in memory of how often and how lately
+// keys were asked for, so no entry is ever moved.
 //
 // Invariants:
 //
 //   - Each entry is in the queues once, and in the expiries once if it expires.
 //   - The head's byte counts are the sums of what the entries count for.
-//   - A long value has its own record, so moving an entry never rewrites it.
+//   - A long value has its own record, so saving a use never rewrites it.
 //   - A call that is refused changes nothing. One that stops halfway fails the
 //     transaction.
 //
@@ -29,5 +27,5 @@
 //	queues    queue (1) | turn (8) -> key
 //	expiries  expiry (8) | key -> nothing
 //
-// See docs/caches.md.
+// See docs/internals/caches.md.
 package cachestore

@@ -2,138 +2,144 @@ package cachestore
 
 import (
 	"bytes"
-	"encoding/binary"
 
 	"github.com/gojdbm/gojdbm/internal/structure/keys"
-	"github.com/gojdbm/gojdbm/internal/structure/tree"
 )
 
 const (
-	trialShare = 10 // the trial queue may keep 1/trialShare of the bound
-	// choresPerChange is how many expired entries a Set removes, and how many
-	// keys' uses it saves. It is more than the one entry that a Set adds, and
-	// little enough for a store that is nearly full.
-	choresPerChange = 4
-	// maxReprieves bounds the used entries that one call moves on in its search
-	// for an unused one, and so its time, however large the cache.
-	maxReprieves = 4096
+	// The window is the newest 1/windowShare of the entries.
+	windowShare = 64
+	// sampleLen is how many older entries one eviction looks at.
+	sampleLen = 16
 )
 
-// Trim removes up to limit entries: those that have expired, and then others
-// until the rest count for no more than target. It reports whether any may be
-// left to remove. With a limit of 1 it adds to no record.
-func (s *Cache) Trim(now Instant, target int64, limit int) (more bool, err error) {
-	more = true
-	err = s.change(func() (err error) {
-		for reprieves := limit - 1; limit > 0 && more && err == nil; limit-- {
-			if s.Bytes() > target {
-				err = s.shed(now, &reprieves)
-			} else {
-				more, err = s.expireOne(now)
-			}
-		}
+// A contender is an entry as the queues list it.
+type contender struct {
+	listed, key []byte
+	trace       trace
+}
+
+// evictOne removes the oldest entry of the window, or else the worst of a sample
+// of those before it. It moves no entry, so reads add nothing to what it writes.
+func (s *Cache) evictOne() error {
+	count, err := s.Len()
+	if err != nil {
 		return err
+	}
+	edge := (&entry{turn: s.next - min(s.next, turn(count/windowShare+1))}).queueKey()
+	young, err := s.contenders(nil, keys.Span{Low: edge, High: []byte{byte(mainQueue)}}, 1)
+	if err != nil {
+		return err
+	}
+	old, err := s.sample(edge)
+	if err != nil {
+		return err
+	}
+	var loser contender
+	if err := s.withPolicy(func(*policy) { loser = s.usage.choose(young, old) }); err != nil {
+		return err
+	}
+	e, err := s.entryOf(loser)
+	if err != nil {
+		return err
+	}
+	s.usage.Evictions.Add(1)
+	return s.discard(&e, Evicted)
+}
+
+// choose returns the contender to evict. The hand stays where it is for as long
+// as it finds losers there. The caller holds the lock.
+func (u *Usage) choose(young, old []contender) (loser contender) {
+	var challenger trace // with an empty window, a key that is new
+	if len(young) > 0 {
+		loser, challenger = young[0], young[0].trace
+	}
+	if len(old) == 0 {
+		return loser
+	}
+	worst, beaten := old[0], 0
+	for _, c := range old {
+		if u.policy.worse(c.trace, worst.trace) {
+			worst = c
+		}
+		if u.policy.beats(challenger, c.trace) {
+			beaten++
+		}
+	}
+	if u.hand = old[0].listed; beaten < 2 {
+		u.hand = append(old[len(old)-1].listed, 0)
+	}
+	if len(young) == 0 || u.policy.beats(challenger, worst.trace) {
+		return worst
+	}
+	return loser
+}
+
+// sample returns the entries from the hand on, going round and passing over the
+// window, which begins at edge.
+func (s *Cache) sample(edge []byte) (list []contender, err error) {
+	s.usage.mu.Lock()
+	hand := s.usage.hand
+	s.usage.mu.Unlock()
+	trial, main := keys.Span{High: edge}, keys.Span{Low: []byte{byte(mainQueue)}}
+	spans := []keys.Span{{Low: hand, High: edge}, main, trial}
+	if main.Contains(hand) {
+		spans = []keys.Span{{Low: hand}, trial, main}
+	}
+	for i := 0; i < len(spans) && len(list) < sampleLen && err == nil; i++ {
+		list, err = s.contenders(list, spans[i], sampleLen)
+	}
+	return list, err
+}
+
+// contenders appends the first entries of a span of the queues, up to n in all.
+func (s *Cache) contenders(list []contender, span keys.Span, n int) ([]contender, error) {
+	c := s.queues.Scan(span, false)
+	defer c.Close()
+	for len(list) < n && c.Next() {
+		key, err := c.Value()
+		if err != nil {
+			return nil, err
+		}
+		both := append(append(make([]byte, 0, len(key)+len(c.Key())+1), key...), c.Key()...)
+		next := contender{key: both[:len(key):len(key)], listed: both[len(key):]}
+		if next.trace, err = s.traceOf(next); err != nil {
+			return nil, err
+		}
+		list = append(list, next)
+	}
+	return list, c.Err()
+}
+
+// traceOf returns what the history knows of c. After a restart that is nothing,
+// and it learns from the entry whether the key was reused.
+func (s *Cache) traceOf(c contender) (t trace, err error) {
+	err = s.withPolicy(func(p *policy) {
+		if known := p.recall(c.key); known != nil {
+			t = *known
+		}
 	})
-	return more, err
-}
-
-// SaveUses writes down all the uses that are noted in memory.
-func (s *Cache) SaveUses() error {
-	return s.change(func() error { return s.saveUses(maxNotes) })
-}
-
-func (s *Cache) upkeep(now Instant) error {
-	for range choresPerChange {
-		if _, err := s.expireOne(now); err != nil {
-			return err
-		}
+	if err != nil || t.mark != 0 {
+		return t, err
 	}
-	return s.saveUses(choresPerChange)
-}
-
-func (s *Cache) saveUses(limit int) error {
-	for range limit {
-		key, uses := s.usage.takeOldest()
-		if key == nil {
-			break
-		}
-		e, found, err := s.find(key)
-		if found && e.uses < maxUses {
-			e.uses = min(e.uses+uses, maxUses)
-			_, err = s.entries.Put(key, e.encode())
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// expireOne removes the entry that expired first, if any has.
-func (s *Cache) expireOne(now Instant) (removed bool, err error) {
-	listed, _, err := first(&s.expiries, keys.Span{High: binary.BigEndian.AppendUint64(nil, uint64(max(now, 0))+1)})
-	if listed == nil {
-		return false, err
-	}
-	e, found, err := s.find(listed[min(expiryLen, len(listed)):])
+	e, err := s.entryOf(c)
 	if err != nil {
-		return false, err
-	} else if !found || !bytes.Equal(e.expiryKey(), listed) {
-		return false, s.corrupt("it lists an expiry that no entry has")
+		return t, err
 	}
-	return true, s.remove(&e)
+	err = s.withPolicy(func(p *policy) {
+		made, _ := p.enter(c.key)
+		if e.used() || s.usage.notes[string(c.key)] {
+			made.state |= reusedFlag
+		}
+		t = *made
+	})
+	return t, err
 }
 
-// shed removes one entry: an expired one, or else the one least worth keeping.
-func (s *Cache) shed(now Instant, reprieves *int) error {
-	if removed, err := s.expireOne(now); removed || err != nil {
-		return err
-	}
-	for ; ; *reprieves-- {
-		e, err := s.candidate()
-		if err != nil {
-			return err
-		}
-		if e.uses = min(e.uses+s.usage.take(e.key), maxUses); e.uses == 0 || *reprieves == 0 {
-			s.usage.evicted(&e, s.next)
-			return s.remove(&e)
-		}
-		if err := s.dequeue(&e); err != nil {
-			return err
-		}
-		e.queue, e.uses = mainQueue, e.uses-1
-		if err := s.enqueue(&e); err != nil {
-			return err
-		}
-	}
-}
-
-// candidate returns the oldest entry of the queue that must give one up.
-func (s *Cache) candidate() (entry, error) {
-	q := mainQueue
-	if s.bytes[trialQueue] > s.Bytes()/trialShare || s.bytes[mainQueue] == 0 {
-		q = trialQueue
-	}
-	listed, key, err := first(&s.queues, keys.Span{Low: []byte{byte(q)}, High: []byte{byte(q) + 1}})
-	if err != nil {
-		return entry{}, err
-	}
-	e, found, err := s.find(key)
-	if err == nil && (!found || !bytes.Equal(e.queueKey(), listed)) {
+func (s *Cache) entryOf(c contender) (entry, error) {
+	e, found, err := s.find(c.key)
+	if err == nil && (!found || !bytes.Equal(e.queueKey(), c.listed)) {
 		err = s.corrupt("its queues do not match its entries")
 	}
 	return e, err
-}
-
-// first returns copies of the first key and value in span, or a nil key.
-func first(t *tree.Tree, span keys.Span) (key, value []byte, err error) {
-	c := t.Scan(span, false)
-	defer c.Close()
-	if !c.Next() {
-		return nil, nil, c.Err()
-	}
-	if value, err = c.Value(); err != nil {
-		return nil, nil, err
-	}
-	return bytes.Clone(c.Key()), bytes.Clone(value), nil
 }

@@ -3,6 +3,7 @@ package cachestore
 import (
 	"encoding/binary"
 	"fmt"
+	"time"
 
 	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/internal/base/record"
@@ -43,6 +44,12 @@ type Instant int64
 
 // Never is the expiry of an entry that has none.
 const Never Instant = 0
+
+// Now reads the wall clock, the only one that outlasts a restart.
+func Now() Instant { return Instant(max(time.Now().UnixNano(), 0)) }
+
+// Passed reports whether an entry with this expiry has expired.
+func (expiry Instant) Passed(now Instant) bool { return expiry != Never && expiry <= now }
 
 type head struct {
 	entriesID, queuesID, expiriesID record.ID
@@ -96,7 +103,11 @@ type entry struct {
 // cost is what an entry counts for against the bound.
 func (e *entry) cost() int64 { return int64(e.length) + 3*int64(len(e.key)) + entryOverhead }
 
-func (e *entry) expired(now Instant) bool { return e.expires != Never && e.expires <= now }
+// used reports whether the key is known to have been asked for again. The first
+// release also said so by moving an entry to the main queue.
+func (e *entry) used() bool { return e.uses > 0 || e.queue == mainQueue }
+
+func (e *entry) expired(now Instant) bool { return e.expires.Passed(now) }
 
 func (e *entry) queueKey() []byte {
 	return binary.BigEndian.AppendUint64(append(make([]byte, 0, 9), byte(e.queue)), uint64(e.turn))

@@ -1,116 +1,115 @@
 package cachestore
 
 import (
-	"hash/crc64"
 	"sync"
 	"sync/atomic"
 )
 
 const (
-	// noteBytes bounds the memory of uses that are not saved. Uses of further
-	// keys go unnoticed until a change has made room.
+	// noteBytes bounds the memory of uses that are not saved. Further ones steer
+	// eviction all the same, but are forgotten at a restart.
 	noteBytes    = 4 << 20
 	noteOverhead = 80
-	maxNotes     = noteBytes / noteOverhead
-	ghostSlots   = 1 << 15
+	// commitsPerSave is how many commits share the cost of saving one use, which
+	// is the writing of a leaf.
+	commitsPerSave = 3
 )
-
-var ghostHash = crc64.MakeTable(crc64.ECMA)
 
 // Usage is what a process knows of a cache's use, and the store does not. Its
 // zero value is ready.
 type Usage struct {
 	Evictions atomic.Int64
+	Notices   Notices
 
-	mu    sync.Mutex
-	uses  map[string]uint8
-	order []string // the keys of uses, oldest first, and some that were taken
-	bytes int      // of order
+	mu     sync.Mutex
+	policy policy
+	hand   []byte // the key in the queues at which the search for a victim goes on
 
-	// ghosts are keys that failed their trial, by hash. A newer one takes the
-	// slot of an older.
-	ghosts *[ghostSlots]ghost
+	// notes are the keys that were hit while their entries said that they had no uses.
+	notes   map[string]bool
+	order   []string // the notes, oldest first
+	bytes   int      // of the notes
+	savedAt uint64   // the commit after which a note was last saved
 }
-
-type ghost struct{ mark, turn uint32 }
 
 // Unsaved reports whether there may be uses to save.
 func (u *Usage) Unsaved() bool {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	return len(u.uses) > 0
+	return len(u.order) > 0
 }
 
-func (u *Usage) note(key []byte) {
+// withPolicy runs fn under the lock, on a policy that fits the cache.
+func (s *Cache) withPolicy(fn func(*policy)) error {
+	entries, err := s.Len()
+	if err != nil {
+		return err
+	}
+	u := s.usage
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	uses, known := u.uses[string(key)]
-	if uses == maxUses || !known && u.bytes+len(key)+noteOverhead > noteBytes {
+	u.policy.fit(entries, s.Bytes(), s.maxBytes)
+	fn(&u.policy)
+	return nil
+}
+
+// note keeps a use of key for saving. The caller holds the lock.
+func (u *Usage) note(key []byte) {
+	if u.bytes+len(key)+noteOverhead > noteBytes || u.notes[string(key)] {
 		return
 	}
-	if u.uses == nil {
-		u.uses = map[string]uint8{}
+	if u.notes == nil {
+		u.notes = map[string]bool{}
 	}
 	owned := string(key)
-	if u.uses[owned] = uses + 1; !known {
-		u.order = append(u.order, owned)
-		u.bytes += len(key) + noteOverhead
-	}
+	u.notes[owned], u.order = true, append(u.order, owned)
+	u.bytes += len(key) + noteOverhead
 }
 
-// take returns the uses of key, and forgets them.
-func (u *Usage) take(key []byte) uint8 {
+// takeNote returns the oldest note and forgets it, or returns nil.
+func (u *Usage) takeNote() []byte {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	uses := u.uses[string(key)]
-	delete(u.uses, string(key))
-	return uses
+	if len(u.order) == 0 {
+		return nil
+	}
+	oldest := u.order[0]
+	u.order[0], u.order = "", u.order[1:]
+	u.bytes -= len(oldest) + noteOverhead
+	delete(u.notes, oldest)
+	return []byte(oldest)
 }
 
-// takeOldest is take for the key that was noted first, or returns a nil key.
-func (u *Usage) takeOldest() (key []byte, uses uint8) {
+// saveDue reports whether the transaction that began on commit should save a use.
+func (u *Usage) saveDue(commit uint64) bool {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	for len(u.order) > 0 {
-		oldest := u.order[0]
-		u.order[0], u.order = "", u.order[1:]
-		u.bytes -= len(oldest) + noteOverhead
-		if uses := u.uses[oldest]; uses > 0 {
-			delete(u.uses, oldest)
-			return []byte(oldest), uses
-		}
-	}
-	return nil, 0
-}
-
-func (u *Usage) evicted(e *entry, now turn) {
-	u.Evictions.Add(1)
-	if e.queue != trialQueue {
-		return
-	}
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if u.ghosts == nil {
-		u.ghosts = new([ghostSlots]ghost)
-	}
-	slot, mark := ghostOf(e.key)
-	u.ghosts[slot] = ghost{mark, uint32(now)}
-}
-
-// failedLately reports whether key failed its trial in the last so many turns.
-func (u *Usage) failedLately(key []byte, now turn, turns int64) bool {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if u.ghosts == nil {
+	if commit < u.savedAt+commitsPerSave {
 		return false
 	}
-	slot, mark := ghostOf(key)
-	g := u.ghosts[slot]
-	return g.mark == mark && int64(uint32(now)-g.turn) <= turns
+	u.savedAt = commit
+	return true
 }
 
-// ghostOf returns where a key's ghost goes, and the mark that it is known by.
-func ghostOf(key []byte) (slot int, mark uint32) {
-	hash := crc64.Checksum(key, ghostHash)
-	return int(hash % ghostSlots), uint32(hash>>32) | 1
+// SaveUses writes down all the uses that are noted in memory.
+func (s *Cache) SaveUses() error {
+	return s.change(func() error { return s.saveUses(noteBytes / noteOverhead) })
+}
+
+func (s *Cache) saveUses(limit int) error {
+	for range limit {
+		key := s.usage.takeNote()
+		if key == nil {
+			break
+		}
+		e, found, err := s.find(key)
+		if found && !e.used() {
+			e.uses = 1
+			_, err = s.entries.Put(key, e.encode())
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
