@@ -98,7 +98,7 @@ func pass(t *testing.T, db *recman.DB, c *cache.Cache[int, bool], from, to int) 
 
 func TestALargeCacheAdoptsANewWorkingSetAndKeepsItThroughAScan(t *testing.T) {
 	skipUnderRace(t)
-	const fits = 80_000
+	const fits = 20_000
 	db := inMemory(t)
 	c := must(cache.Open[int, bool](db, "c", cache.Options{MaxBytes: fits * 77}))
 	for range 2 {

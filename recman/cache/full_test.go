@@ -71,8 +71,10 @@ func TestAFullStoreHasAWayOut(t *testing.T) {
 		"Set": func(t *testing.T, s fullStore) {
 			for i := range 1000 {
 				require.NoError(t, s.Set(scattered(-1-i), small))
+				if i == 20 {
+					require.Greater(t, s.left(), s.entries*3/4, "it evicts little at a time")
+				}
 			}
-			require.Greater(t, s.left(), s.entries/2)
 			require.NoError(t, s.Set("large", make([]byte, storeLimit/8)))
 		},
 		"Set in another cache": func(t *testing.T, s fullStore) {

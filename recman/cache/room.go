@@ -31,32 +31,49 @@ type finder func(tx *recman.Tx, s *cachestore.Cache) (exists bool, err error)
 type step func(tx *recman.Tx, s *cachestore.Cache, size int) (more bool, err error)
 
 // inSteps commits steps until none is due. On a full store it makes them
-// smaller, down to the removal of one entry.
+// smaller, down to the removal of one entry. If even that is refused, and not for
+// the sake of a reader or of history, it empties the cache.
 func (st *state) inSteps(ctx context.Context, find finder, do step) error {
-	lastChance := false
-	for size := maxStep; ; {
-		var more bool
-		err := st.db.WriteContext(ctx, func(tx *recman.Tx) (err error) {
+	commit := func(do step, size int) (more bool, err error) {
+		err = st.db.WriteContext(ctx, func(tx *recman.Tx) (err error) {
 			var s cachestore.Cache
 			if more, err = find(tx, &s); more {
 				more, err = do(tx, &s, size)
 			}
 			return err
 		})
-		switch {
-		case err == nil && more:
+		return more, err
+	}
+	lastChance, emptied := false, false
+	for size := maxStep; ; {
+		more, refusal := commit(do, size)
+		if refusal == nil && more {
 			size, lastChance = min(size+size/4+1, maxStep), false
-		case !errors.Is(err, recman.ErrNoSpace) || lastChance:
-			return err
-		default:
+			continue
+		} else if !errors.Is(refusal, recman.ErrNoSpace) {
+			return refusal
+		}
+		store, ended, err := st.outwaitReaders(ctx)
+		switch {
+		case err != nil:
+		case !lastChance:
 			// After a refusal the store releases what it can, so the smallest
 			// step is worth a second try.
 			size, lastChance = max(size/4, 1), size == 1
-			if _, _, err := st.outwaitReaders(ctx); err != nil {
-				return err
-			}
+		case emptied || !ended || store.HistoryBytes > 0:
+			err = refusal
+		default:
+			emptied, lastChance = true, false
+			_, err = commit(empty, 0)
+		}
+		if err != nil {
+			return err
 		}
 	}
+}
+
+func empty(_ *recman.Tx, s *cachestore.Cache, _ int) (bool, error) {
+	return false, s.Clear(cachestore.Now())
 }
 
 // writeWithRoom commits fn, which stores about need bytes. While the store is

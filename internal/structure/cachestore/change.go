@@ -2,7 +2,6 @@ package cachestore
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"math"
 
@@ -63,50 +62,12 @@ func (s *Cache) Delete(key []byte) error {
 	return s.change(func() error { return s.discard(&e, Deleted) })
 }
 
-// DeleteSome removes the first entries, up to limit. It is for a Drop that is too
-// large for one transaction.
-func (s *Cache) DeleteSome(limit int) error {
-	return s.change(func() error {
-		c := s.entries.Scan(keys.Span{}, false)
-		defer c.Close()
-		for ; limit > 0 && c.Next(); limit-- {
-			e, _, err := s.find(bytes.Clone(c.Key()))
-			if err == nil {
-				err = s.remove(&e)
-			}
-			if err != nil {
-				return err
-			}
-		}
-		return c.Err()
-	})
-}
-
 // Configure sets the shape of the keys and the bound. Trim enforces the bound.
 func (s *Cache) Configure(shape keys.Shape, maxBytes int64) error {
 	return s.change(func() error {
 		s.shape, s.maxBytes = shape, maxBytes
 		return nil
 	})
-}
-
-// Drop deletes the cache with all its records.
-func (s *Cache) Drop() error {
-	if err := s.openLists(); err != nil {
-		return err
-	}
-	s.begin()
-	err := each(&s.entries, func(key, data []byte) error {
-		e, err := s.parseEntry(key, data)
-		if err != nil {
-			return err
-		}
-		return s.freeValue(&e)
-	})
-	if err == nil {
-		err = errors.Join(s.entries.Drop(nil), s.queues.Drop(nil), s.expiries.Drop(nil), s.tx.Delete(s.id))
-	}
-	return s.failOn(err)
 }
 
 // change runs fn with all the trees open, and saves the head if fn changed it.
@@ -179,11 +140,19 @@ func (s *Cache) dequeue(e *entry) error {
 	return err
 }
 
+// tell counts a removal, and keeps it for any listeners.
+func (s *Cache) tell(e *entry, cause Cause) {
+	if cause == Evicted {
+		s.usage.Evictions.Add(1)
+	}
+	if s.journal != nil && cause != Deleted {
+		s.removals = append(s.removals, Removal{bytes.Clone(e.key), cause})
+	}
+}
+
 // discard removes an entry that nothing replaces.
 func (s *Cache) discard(e *entry, cause Cause) error {
-	if s.journal != nil && cause != Deleted {
-		s.removals = append(s.removals, Removal{e.key, cause})
-	}
+	s.tell(e, cause)
 	if err := s.withPolicy(func(p *policy) { p.removed(e.key, cause == Evicted) }); err != nil {
 		return err
 	}

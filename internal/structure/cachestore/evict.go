@@ -43,7 +43,6 @@ func (s *Cache) evictOne() error {
 	if err != nil {
 		return err
 	}
-	s.usage.Evictions.Add(1)
 	return s.discard(&e, Evicted)
 }
 
