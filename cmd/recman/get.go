@@ -14,9 +14,7 @@ import (
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/input"
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/jsonpack"
 	"github.com/gojdbm/gojdbm/internal/base/record"
-	"github.com/gojdbm/gojdbm/internal/structure/keys"
 	"github.com/gojdbm/gojdbm/internal/structure/raw"
-	"github.com/gojdbm/gojdbm/internal/structure/tree"
 	"github.com/gojdbm/gojdbm/recman"
 )
 
@@ -30,12 +28,13 @@ func (a *app) getCommand() *cobra.Command {
 	g := getter{app: a}
 	cmd := &cobra.Command{
 		Use:   "get FILE ID|NAME [KEY]",
-		Short: "Print a record, or an entry of a map",
+		Short: "Print a record, or an entry of a map or a cache",
 		Long: `Get prints a record as JSON. One that is no value comes as its bytes, unless they
 would garble a terminal. Some bytes happen to be a value too, so pass --raw for
 a record that was stored raw, and --json to have JSON or an error.
 
-With KEY, which is JSON or a bare string, it prints that entry of a map.
+With KEY, which is JSON or a bare string, it prints that entry of a map or a
+cache. To find a row by an index, see 'recman help ls'.
 
 ` + targetHelp,
 		Example: `  recman get shop.db 1
@@ -68,17 +67,17 @@ With KEY, which is JSON or a bare string, it prints that entry of a map.
 	})
 }
 
-// openValue opens a record or, if there is a key, that entry of a map.
+// openValue opens a record or, if there is a key, that entry of a map or a cache.
 func openValue(tx *recman.Tx, t target, key []string) (*io.SectionReader, error) {
 	switch {
-	case len(key) > 0 && t.Kind == record.Map:
+	case len(key) > 0 && (t.Kind == record.Map || t.Kind == record.Cache):
 		value, err := findEntry(tx, t, key[0])
 		return io.NewSectionReader(bytes.NewReader(value), 0, int64(len(value))), err
 	case len(key) > 0:
-		return nil, t.mismatch("only a map has keys")
-	case t.Kind == record.Map || t.Kind == record.Table:
+		return nil, t.mismatch("only a map or a cache has keys")
+	case t.Kind.IsHead():
 		return nil, t.mismatch("'recman ls FILE ID|NAME' lists it")
-	case t.Kind == record.Cache || t.Kind == record.Node:
+	case t.Kind == record.Node:
 		return nil, t.mismatch("it is no value of the user's")
 	}
 	r, err := raw.Of(tx).Open(t.ID)
@@ -86,24 +85,6 @@ func openValue(tx *recman.Tx, t target, key []string) (*io.SectionReader, error)
 		return nil, fmt.Errorf("%v: %w", t, err)
 	}
 	return r, nil
-}
-
-// findEntry tries arg as JSON, and then as a string.
-func findEntry(tx *recman.Tx, t target, arg string) ([]byte, error) {
-	m, err := tree.OpenMap(raw.Of(tx), t.ID, keys.Any)
-	if err != nil {
-		return nil, err
-	}
-	for _, text := range [][]byte{[]byte(arg), jsonpack.AppendString(nil, []byte(arg))} {
-		key, err := jsonpack.KeyFromJSON(text)
-		if err != nil {
-			continue
-		}
-		if value, found, err := m.Get(key, nil); found || err != nil {
-			return value, err
-		}
-	}
-	return nil, fmt.Errorf("key %q of %v: %w", arg, t, recman.ErrNotFound)
 }
 
 func (g *getter) print(codec jsonpack.Codec, r *io.SectionReader) error {

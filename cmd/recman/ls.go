@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -29,6 +30,7 @@ type lister struct {
 	*app
 	all          bool
 	limit, lines uint64
+	lookup       lookup
 	store        raw.Tx
 	codec        jsonpack.Codec
 }
@@ -36,23 +38,34 @@ type lister struct {
 func (a *app) lsCommand() *cobra.Command {
 	l := lister{app: a}
 	cmd := &cobra.Command{
-		Use:   "ls FILE [MAP|TABLE]",
-		Short: "List the records, or what a map or a table holds",
+		Use:   "ls FILE [MAP|TABLE|CACHE]",
+		Short: "List the records, or what a map, a table or a cache holds",
 		Long: `Ls lists the records of a store with their ids, kinds, sizes and the start of
-their values. Given the id or the name of a map or a table, it lists the entries
-or the rows. With --json it prints JSON Lines with whole values, up to 1 MiB each.
+their values. Given the id or the name of a map, a table or a cache, it lists the
+entries or the rows. With --json it prints JSON Lines with whole values, up to
+1 MiB each.
+
+With --index it lists a table's rows in the order of that index: all of them,
+those with one key, or those in a range. A key is JSON or a bare string.
 
 ` + targetHelp,
 		Example: `  recman ls shop.db
   recman ls shop.db stock --limit 10
+  recman ls shop.db users --indexes
+  recman ls shop.db users --index email --key ada@example.com
+  recman ls shop.db users --index age --from 18 --before 30
   recman ls shop.db users --json | jq .value.Email`,
 		ValidArgsFunction: a.completeNames,
 	}
-	cmd.Flags().BoolVarP(&l.all, "all", "a", false, "also list dead and reserved ids, and the inner records of structures")
+	cmd.Flags().BoolVarP(&l.all, "all", "a", false, "also list dead and reserved ids, the inner records of structures, and expired entries")
 	cmd.Flags().Uint64VarP(&l.limit, "limit", "n", 0, "stop after this many lines")
+	l.lookup.addFlags(cmd)
 	a.addJSON(cmd)
 	a.addAt(cmd)
 	return a.command(cmd, 1, 2, func(args []string) error {
+		if err := l.lookup.check(len(args) > 1); err != nil {
+			return err
+		}
 		return a.view(args[0], func(tx *recman.Tx) error {
 			l.store, l.codec = raw.Of(tx), codecOf(tx)
 			if err := l.list(tx, args[1:]); !errors.Is(err, errEnough) {
@@ -71,12 +84,16 @@ func (l *lister) list(tx *recman.Tx, arg []string) error {
 	switch {
 	case err != nil:
 		return err
+	case t.Kind == record.Table:
+		return l.table(t)
+	case l.lookup.wanted():
+		return t.mismatch("only a table has indexes")
 	case t.Kind == record.Map:
 		return l.entries(t.ID)
-	case t.Kind == record.Table:
-		return l.rows(t.ID)
+	case t.Kind == record.Cache:
+		return l.cacheEntries(t.ID)
 	}
-	return t.mismatch("only a map or a table can be listed")
+	return t.mismatch("only a map or a table or a cache can be listed")
 }
 
 // heading prints the names of columns, for a person but not for a pipe.
@@ -110,13 +127,9 @@ func (l *lister) records() error {
 	return nil
 }
 
-func (l *lister) rows(table record.ID) error {
-	set, err := rowset.Open(l.store, table)
-	if err != nil {
-		return err
-	}
+func (l *lister) rows(ids iter.Seq2[record.ID, error]) error {
 	l.heading(recordColumns, "ID", "KIND", "BYTES", "VALUE")
-	for id, err := range set.Rows() {
+	for id, err := range ids {
 		if err == nil {
 			err = l.record(raw.Entry{ID: id, Kind: record.Row})
 		}
@@ -152,6 +165,8 @@ func (l *lister) describe(e raw.Entry) (size int64, content string, err error) {
 		content, err = l.describeMap(e.ID)
 	case e.Kind == record.Table:
 		content, err = l.describeTable(e.ID)
+	case e.Kind == record.Cache:
+		content, err = l.describeCache(e.ID)
 	case e.Kind.Counted() && r.Size() > dump.MaxInline:
 		content = l.tooLong()
 	case e.Kind.Counted():

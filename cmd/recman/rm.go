@@ -13,25 +13,34 @@ import (
 	"github.com/gojdbm/gojdbm/recman/btree"
 )
 
-type remover struct{ recursive, nameOnly bool }
+type remover struct {
+	recursive, nameOnly bool
+	entries             entryChoice
+}
 
 func (a *app) rmCommand() *cobra.Command {
 	var r remover
 	cmd := &cobra.Command{
 		Use:   "rm FILE ID|NAME...",
-		Short: "Delete records, names, maps or tables",
+		Short: "Delete records, names, structures or the entries of a cache",
 		Long: `Rm deletes records, all of them or none. A name that is given goes with its record,
-and a map or a table loses all its names. The id of a deleted record is never
-given out again.
+and a map, a table or a cache loses all its names. The id of a deleted record is
+never given out again.
+
+With --key, --expired or --entries, it removes entries of a cache and keeps the
+cache. A key is JSON or a bare string.
 
 ` + targetHelp,
 		Example: `  recman rm shop.db 7 8 9
   recman rm shop.db --name-only settings
-  recman rm shop.db -r stock`,
+  recman rm shop.db -r stock
+  recman rm shop.db pages --key /index.html
+  recman rm shop.db pages --expired`,
 		ValidArgsFunction: a.completeNames,
 	}
-	cmd.Flags().BoolVarP(&r.recursive, "recursive", "r", false, "delete a map or a table with all that is in it")
+	cmd.Flags().BoolVarP(&r.recursive, "recursive", "r", false, "delete a map, a table or a cache with all that is in it")
 	cmd.Flags().BoolVar(&r.nameOnly, "name-only", false, "remove the names, and keep their records")
+	r.entries.addFlags(cmd)
 	a.addKeepHistory(cmd)
 	return a.command(cmd, 2, math.MaxInt, func(args []string) error {
 		return a.change(args[0], a.transaction(func(tx *recman.Tx) error { return r.remove(tx, args[1:]) }))
@@ -40,6 +49,9 @@ given out again.
 
 // remove finds all its targets first, since several may be one record.
 func (r remover) remove(tx *recman.Tx, args []string) error {
+	if r.entries.given() {
+		return r.entries.remove(tx, args)
+	}
 	targets := make([]target, len(args))
 	for i, arg := range args {
 		var err error
@@ -63,7 +75,7 @@ func (r remover) remove(tx *recman.Tx, args []string) error {
 	return unnameStructures(tx, targets)
 }
 
-// unnameStructures removes every name of the deleted maps and tables. A program
+// unnameStructures removes every name of the deleted structures. A program
 // could neither open one nor make it anew under a name that was left.
 func unnameStructures(tx *recman.Tx, deleted []target) error {
 	heads := map[recman.ID]bool{}
@@ -107,12 +119,18 @@ func (r remover) delete(tx *recman.Tx, t target) error {
 		return nil
 	case t.Kind == record.Value || t.Kind == record.Reserved:
 		return tx.Delete(t.id())
-	case t.Kind != record.Map && t.Kind != record.Table:
+	case !t.Kind.IsHead():
 		return t.mismatch("only its own program can delete it")
 	case !r.recursive:
 		return t.mismatch("pass -r to delete it with all that is in it")
 	case t.Kind == record.Map:
 		return btree.At[any, any](t.id()).Drop(tx)
+	case t.Kind == record.Cache:
+		c, err := openCache(raw.Of(tx), t.ID)
+		if err != nil {
+			return err
+		}
+		return c.Drop()
 	}
 	rows, err := rowset.Open(raw.Of(tx), t.ID)
 	if err != nil {

@@ -18,14 +18,20 @@ import (
 const forever = 200 * 365 * 24 * time.Hour
 
 // patiently repeats try while the store is locked, for as long as --wait says.
+// It says once that it is waiting.
 func (a *app) patiently(try func() error) error {
-	for deadline := time.Now().Add(a.wait); ; time.Sleep(20 * time.Millisecond) {
+	deadline := time.Now().Add(a.wait)
+	for first := true; ; first = false {
 		if err := a.ctx.Err(); err != nil {
 			return err
 		}
 		if err := try(); !errors.Is(err, recman.ErrLocked) || !time.Now().Before(deadline) {
 			return err
 		}
+		if first {
+			a.note("Another program has the store locked. Waiting for up to %v.", a.wait)
+		}
+		time.Sleep(20 * time.Millisecond)
 	}
 }
 

@@ -64,6 +64,14 @@ func TestLockedStore(t *testing.T) {
 	})
 	require.NoError(t, waiting.Wait())
 	sh.prints("1", "get", "s.db", "1")
+
+	sh.with("s.db", recman.Options{}, func(*recman.DB) {
+		_, messages, code := sh.run("ls", "s.db", "--wait", "1s")
+		assert.Equal(t, exitLocked, code)
+		assert.Equal(t, 1, strings.Count(messages, "Waiting for up to 1s"), messages)
+		_, messages, _ = sh.run("ls", "s.db", "--wait", "50ms", "--quiet")
+		assert.NotContains(t, messages, "Waiting")
+	})
 }
 
 func TestNoStoreIsReplaced(t *testing.T) {
