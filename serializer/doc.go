@@ -3,10 +3,12 @@
 // [Msgpack] is the default; [JSON] and [Gob] are alternatives. All three are
 // safe for concurrent use, and keep these rules:
 //
-//   - A value that Append accepts comes back. One that cannot, such as a cycle,
-//     a channel or a struct with only unexported state, is refused with
-//     [ErrUnsupported] and the path of the field. Unexported fields beside
-//     exported ones, mutexes and fields tagged "-" are no part of the value.
+//   - Append refuses a value that it cannot store, such as a cycle, a channel
+//     or a struct with only unexported state, with [ErrUnsupported] and the
+//     path of the field.
+//   - It stores the rest of a value that has a part which would not come back,
+//     such as an unexported field. A store warns of that part, or refuses the
+//     value if it was opened with Options.Strict.
 //   - Decode replaces its destination wholly, or fails and leaves it as it was.
 //     It shares no memory with its input.
 //   - A panic in a marshaler becomes an error.
@@ -23,10 +25,11 @@
 // Each type is examined once, and gets a plan that is kept for the life of the
 // process. Types with msgpack marshalers, and types registered with
 // github.com/vmihailenco/msgpack/v5 before their first use here, are handed to
-// that library. This package registers nothing. Short strings decoded from one
-// record share blocks of 64 bytes.
+// that library. This package registers nothing with it. Short strings decoded
+// from one record share blocks of 64 bytes.
 //
-// The Go type of a value in an interface is not stored. Decoding into any gives:
+// The Go type of a value in an interface is stored only if it has a name from
+// [Register], or is an extension. Otherwise, decoding into any gives:
 //
 //	nil, boolean   nil, bool
 //	integer        int64, or uint64 above math.MaxInt64

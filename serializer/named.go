@@ -8,9 +8,12 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"unicode/utf8"
 
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
+
+	"github.com/gojdbm/gojdbm/internal/base/bytype"
 )
 
 // A named value is a map that begins with its type's name. A struct's fields
@@ -29,49 +32,65 @@ const (
 var typeKey = append([]byte{msgpcode.Str8, byte(len(typeLabel))}, typeLabel...)
 
 // A typeName says how the values of a registered type are labelled.
-type typeName struct {
-	inInterface, asRecord string
-	flat                  bool // the label may stand among the value's own fields
-}
+type typeName struct{ inInterface, asRecord string }
 
 var (
 	registering sync.Mutex
 	typesByName sync.Map // string -> reflect.Type
+	namesByType bytype.Map[*atomic.Pointer[typeName]]
 )
+
+// nameOf returns where the name of t is kept. That is apart from its plan, which
+// must not be built before the program has made all its other registrations.
+func nameOf(t reflect.Type) *atomic.Pointer[typeName] {
+	return namesByType.Get(t, func(reflect.Type) *atomic.Pointer[typeName] { return new(atomic.Pointer[typeName]) })
+}
+
+// takesLabel reports whether a name may stand among the fields of t.
+func takesLabel(t reflect.Type) bool {
+	return storedByField(t) && !isRegistered(t) && !marshalersOf(t).fromMsgpack
+}
 
 // Register gives T a name, under which [Msgpack] stores a T or a *T that is in
 // an interface, so that it comes back as the same type. A struct that is a whole
-// record is stored with its name too, and can be fetched into an interface.
+// record is stored with its name too, and can be fetched into an interface. It
+// is then a pointer if T is, or if only the pointer implements the interface.
 //
 // The name is in the records, so it must never change, though the type's own
 // name and package may. Register a type before it is first stored or fetched.
 // It is an error to give one name to two types, or two names to one type.
 func Register[T any](name string) error {
-	t := pointee(reflect.TypeFor[T]())
+	if err := register(reflect.TypeFor[T](), name); err != nil {
+		return fmt.Errorf("serializer: register %s as %q: %w: %w", reflect.TypeFor[T](), name, ErrUnsupported, err)
+	}
+	return nil
+}
+
+func register(given reflect.Type, name string) error {
+	t := pointee(given)
 	if err := checkName(t, name); err != nil {
-		return fmt.Errorf("serializer: register %s as %q: %w: %w", t, name, ErrUnsupported, err)
+		return err
 	}
 	registering.Lock()
 	defer registering.Unlock()
 	other, taken := typesByName.Load(name)
-	switch old := planFor(t).name.Load(); {
+	switch old := nameOf(t).Load(); {
 	case other == t:
 		return nil
 	case taken:
-		return fmt.Errorf("serializer: register %s as %q: %w: that is the name of %s", t, name, ErrUnsupported, other)
+		return fmt.Errorf("that is the name of %s", other)
 	case old != nil:
-		return fmt.Errorf("serializer: register %s as %q: %w: it is already named %q", t, name, ErrUnsupported, old.inInterface)
+		return fmt.Errorf("it is already named %q", old.inInterface)
 	}
 
-	flat := storedByField(t) && !isRegistered(t) && !marshalersOf(t).fromMsgpack
-	byValue, byPointer := &typeName{name, name, flat}, &typeName{"*" + name, "*" + name, flat}
-	if t != reflect.TypeFor[T]() {
+	byValue, byPointer := &typeName{name, name}, &typeName{"*" + name, "*" + name}
+	if given != t {
 		byValue.asRecord = byPointer.asRecord // a record does not say whether it was given by pointer
 	}
 	typesByName.Store(byValue.inInterface, t)
 	typesByName.Store(byPointer.inInterface, reflect.PointerTo(t))
-	planFor(t).name.Store(byValue)
-	planFor(reflect.PointerTo(t)).name.Store(byPointer)
+	nameOf(t).Store(byValue)
+	nameOf(reflect.PointerTo(t)).Store(byPointer)
 	return nil
 }
 
@@ -91,7 +110,7 @@ func checkName(t reflect.Type, name string) error {
 func encodeRecord(e *encoder, v reflect.Value) error {
 	p := planFor(v.Type())
 	name := p.name.Load()
-	if name == nil || !name.flat {
+	if name == nil || !p.takesLabel {
 		return p.encode(e, v)
 	}
 	start := len(e.buf)
@@ -113,7 +132,7 @@ func (n *typeName) encode(e *encoder, p *plan, v reflect.Value) error {
 		return err
 	}
 	e.ascend()
-	if !n.flat || familyOf(e.buf[start:]) != famMap {
+	if !p.takesLabel || familyOf(e.buf[start:]) != famMap {
 		e.buf = slices.Insert(e.buf, start, appendString([]byte{msgpcode.FixedMapLow | 1}, valueLabel)...)
 	}
 	return e.prependEntry(start, typeEntry(n.inInterface))

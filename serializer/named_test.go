@@ -106,3 +106,14 @@ func TestBadRegistrations(t *testing.T) {
 		require.ErrorContains(t, err, phrase)
 	}
 }
+
+func TestRegistrationsMayComeInAnyOrder(t *testing.T) {
+	type late string
+	type event struct{ Key late }
+	require.NoError(t, serializer.Register[event]("event"))
+	registerAs(func(l late) string { return seal(string(l)) }, func(s string) (late, error) {
+		s, err := unseal(s)
+		return late(s), err
+	})
+	sealed[any](t, event{"key"})
+}

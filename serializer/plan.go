@@ -15,14 +15,16 @@ import (
 )
 
 // A plan writes and reads the values of one Go type as msgpack. It is built
-// once, and only its name changes after it is published.
+// once, and does not change after it is published.
 type plan struct {
 	coder
 	workspaces sync.Pool
 
-	inAny     bool                     // in an any, a value comes back as its own type
-	extension bool                     // the type, or its target, is registered as an extension
-	name      atomic.Pointer[typeName] // set by Register
+	// What an interface needs to know about a value of the type:
+	inAny      bool // in an any, it comes back as its own type
+	extension  bool // the type, or its target, is registered as an extension
+	takesLabel bool
+	name       *atomic.Pointer[typeName]
 }
 
 type coder struct {
@@ -59,7 +61,10 @@ func (b planner) plan(t reflect.Type) *plan {
 	if p, ok := b[t]; ok {
 		return p
 	}
-	p := &plan{inAny: comesBackInAny(t), extension: registry.IsExtension(pointee(t))}
+	p := &plan{
+		inAny: comesBackInAny(t), extension: registry.IsExtension(pointee(t)),
+		takesLabel: takesLabel(pointee(t)), name: nameOf(t),
+	}
 	b[t] = p
 	p.coder = withRegistration(t, withMarshalers(t, b.byKind(t)))
 	return p

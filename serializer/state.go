@@ -84,7 +84,7 @@ func isUnexported(l loss.Loss) bool { return l.Cause == loss.Unexported }
 func withholds(t reflect.Type) bool {
 	if t.Kind() == reflect.Struct {
 		for sf := range t.Fields() {
-			if tag := parseTag(sf.Tag); sf.IsExported() && tag.skip && !tag.fromJSON && sf.Tag.Get("json") != "-" {
+			if tag := parseTag(sf.Tag); sf.IsExported() && tag.skip && !tag.fromJSON {
 				return true
 			}
 		}
