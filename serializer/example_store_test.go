@@ -21,17 +21,17 @@ func Example_strict() {
 
 	db, err := recman.OpenMemory(&recman.Options{Strict: true})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer db.Close()
 
 	id, err := db.Insert(User{Email: "al@example.com", Hash: "x1", Token: "t"})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	user, err := recman.Fetch[User](db, id)
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	fmt.Printf("%+v\n", user)
 
@@ -52,21 +52,21 @@ func ExampleRegister() {
 	type Drawing struct{ Shapes []Shape }
 
 	if err := serializer.Register[Circle]("shape.circle"); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	db, err := recman.OpenMemory(&recman.Options{Strict: true})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	defer db.Close()
 
 	id, err := db.Insert(Drawing{Shapes: []Shape{Circle{Radius: 2}}})
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	drawing, err := recman.Fetch[Drawing](db, id)
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	fmt.Printf("%#v\n", drawing.Shapes[0])
 	// Output: serializer_test.Circle{Radius:2}

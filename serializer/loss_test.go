@@ -160,7 +160,7 @@ func TestLookingForLossesAllocatesNothing(t *testing.T) {
 		hidden int
 	}{"text", 1}
 	buf, reports := encode(t, mp, v), 0
-	report := func(loss.Loss) error { reports++; return nil }
+	report := loss.Report(func(loss.Loss) error { reports++; return nil })
 	require.Zero(t, testing.AllocsPerRun(100, func() { buf, _ = mp.(loss.Detector).AppendReporting(buf[:0], v, report) }))
 	require.Equal(t, 101, reports)
 }

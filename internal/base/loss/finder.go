@@ -176,7 +176,7 @@ func (f *Finder) sameEntries(v, back reflect.Value) bool {
 		key := entries.Key()
 		if other := back.MapIndex(key); other.IsValid() {
 			f.Compare(entries.Value(), other)
-		} else if isExactKey(key) {
+		} else if v.MapIndex(key).IsValid() && isExactKey(key.Type()) { // a NaN is found in neither
 			return false
 		}
 	}
@@ -184,8 +184,8 @@ func (f *Finder) sameEntries(v, back reflect.Value) bool {
 }
 
 // isExactKey reports whether a key that comes back whole is == to what it was.
-func isExactKey(key reflect.Value) bool {
-	return key.Equal(key) && !Reaches(key.Type(), func(t reflect.Type) bool {
+func isExactKey(key reflect.Type) bool {
+	return !Reaches(key, func(t reflect.Type) bool {
 		return t.Kind() == reflect.Pointer || t.Kind() == reflect.Interface || shapeOf(t).isTime
 	})
 }
