@@ -87,8 +87,8 @@ func (tx *Tx) flush() error {
 
 // IDs returns the live ids of a kind, in order.
 func (tx *Tx) IDs(kind record.Kind) (ids []record.ID) {
-	for e := range tx.Entries() {
-		if e.Kind == kind {
+	for e, err := range tx.Entries() {
+		if err == nil && e.Kind == kind {
 			ids = append(ids, e.ID)
 		}
 	}
