@@ -47,7 +47,10 @@ func run(ctx context.Context, args []string, out io.Writer) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, db.Close()) }()
-	digests, err := cache.Open[version, digest](db, "digests", cache.Options{MaxBytes: 256 << 20, TTL: 90 * 24 * time.Hour})
+	digests, err := cache.Open[version, digest](db, "digests", cache.Options{
+		MaxBytes: 256 << 20, TTL: 90 * 24 * time.Hour,
+		MissOnDecodeError: true, // should the type of a digest ever change
+	})
 	if err != nil {
 		return err
 	}

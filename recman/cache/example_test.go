@@ -90,3 +90,54 @@ func ExampleCache_DeleteTx() {
 	fmt.Println(errors.Is(err, recman.ErrNotFound))
 	// Output: true
 }
+
+func ExampleCache_GetOrLoadWithTTL() {
+	db, err := recman.OpenMemory(nil)
+	check(err)
+	defer db.Close()
+	pages, err := cache.Open[string, string](db, "pages", cache.Options{})
+	check(err)
+
+	fetch := func(_ context.Context, path string) (string, time.Duration, error) {
+		if path == "/account" {
+			return "private", 0, nil // returned, and not stored
+		}
+		return "public", time.Hour, nil
+	}
+	for _, path := range []string{"/account", "/news"} {
+		page, err := pages.GetOrLoadWithTTL(context.Background(), path, fetch)
+		check(err)
+		fmt.Println(page)
+	}
+	check(db.View(func(tx *recman.Tx) error {
+		for entry, err := range pages.All(tx) {
+			if err != nil {
+				return err
+			}
+			fmt.Println(entry.Key, entry.Value, entry.TTL.Round(time.Hour))
+		}
+		return nil
+	}))
+	// Output:
+	// private
+	// public
+	// /news public 1h0m0s
+}
+
+func ExampleCache_OnEvict() {
+	db, err := recman.OpenMemory(nil)
+	check(err)
+	defer db.Close()
+	pages, err := cache.Open[string, string](db, "pages", cache.Options{MaxBytes: 200})
+	check(err)
+
+	stop, err := pages.OnEvict(func(e cache.Eviction[string]) {
+		fmt.Println("gone:", e.Key, "expired:", e.Expired)
+	})
+	check(err)
+	defer stop()
+	for _, key := range []string{"a", "b", "c"} {
+		check(pages.Set(key, "a page"))
+	}
+	// Output: gone: a expired: false
+}

@@ -73,6 +73,7 @@ var loads = []load{
 	{"looping, 125%", loop(125)},
 	{"looping, 200%", loop(200)},
 	{"looping, 500%", loop(500)},
+	{"looping, 1000%", loop(1000)},
 	{"shifting, 50% in turn", shift(50, true)},
 	{"shifting, 80% in turn", shift(80, true)},
 	{"shifting, 80% at random", shift(80, false)},
@@ -140,7 +141,7 @@ func lruHits(requests []int, size int) (hits int) {
 	return hits
 }
 
-var ratioEntries = flag.Int("entries", 2000, "the size of the caches in BenchmarkHitRatio")
+var ratioEntries = flag.Int("entries", 1000, "the size of the caches in BenchmarkHitRatio")
 
 // BenchmarkHitRatio reports the hit ratios of Cache, otter and plain LRU.
 func BenchmarkHitRatio(b *testing.B) {

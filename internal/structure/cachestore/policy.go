@@ -7,7 +7,8 @@ type policy struct {
 	history
 	// regret is by how many hits plain LRU would lately have been ahead, in
 	// units of the number of entries. It is measured from its floor.
-	regret float64
+	regret  float64
+	lastNew tick // when an unknown key was last asked for
 }
 
 const (
@@ -44,6 +45,8 @@ func (p *policy) asked(key []byte, hit bool) {
 	}
 	if known || hit {
 		t.state |= reusedFlag
+	} else {
+		p.lastNew = p.now
 	}
 	if hit {
 		p.lastHit = p.now
@@ -84,8 +87,9 @@ func (p *policy) beats(young, old trace) bool {
 	switch {
 	case young.reused() && young.evicted():
 		// In a loop, the key that has just come round is always one ahead of
-		// those that are about to.
-		return young.count() > old.count()+1
+		// those that are about to. But while new keys come, they would displace
+		// an unread entry anyway.
+		return young.count() > old.count()+1 || !old.reused() && p.lastNew == p.now
 	case young.reused():
 		return young.count() >= old.count()
 	}
