@@ -48,7 +48,7 @@ func (s *suggester) forTree(t openTree, sides *[2]sideCheck) {
 func (s *suggester) items(t openTree, side int) iter.Seq2[[]byte, error] {
 	return func(yield func([]byte, error) bool) {
 		for node := range s.r.forest.Nodes(t.Tree, s.budget) {
-			if err := cmp.Or(node.Err, s.ctx.Err()); err != nil {
+			if err := s.r.nodeError(s.ctx, node); err != nil {
 				yield(nil, err)
 				return
 			}

@@ -1,6 +1,7 @@
 package layout
 
 import (
+	"bytes"
 	"math"
 	"math/bits"
 	"slices"
@@ -15,9 +16,10 @@ import (
 // The likeliest is the one whose values take the fewest bits to describe, since
 // programs store small numbers, round fractions and readable text.
 const (
-	bitsPerByte  = 8
-	bitsPerField = 8 // so that fewer fields are likelier
-	bitsPerText  = 6 // for each byte
+	bitsPerByte    = 8
+	bitsPerField   = 8 // so that fewer fields are likelier
+	bitsPerText    = 6 // for each byte
+	bitsPerControl = 24
 	// unlikely is the cost of what no serializer is expected to write.
 	unlikely = 1 << 40
 )
@@ -72,9 +74,12 @@ func wordCost(word string, v java.Value, raw []byte) int64 {
 		if slices.Contains(raw[2:], 0) {
 			return unlikely
 		}
-		return 1 + size(n-2) + textCost(v.(string), 2*bitsPerText)
+		return 1 + size(n-2) + textCost(v.(string))
 	case "text":
-		return textCost(v.(string), unlikely)
+		if n > 0 && !readable(rune(raw[0])) && raw[0] < utf8.RuneSelf || int64(bytes.Count(raw, []byte{0})) > n/8 {
+			return unlikely // those are lengths and small numbers
+		}
+		return textCost(v.(string))
 	case "chars":
 		return charsCost(v.(string))
 	case "java":
@@ -102,12 +107,12 @@ func readable(r rune) bool {
 	return unicode.IsGraphic(r) && r != utf8.RuneError || unicode.Is(unicode.Cf, r) || r == '\n' || r == '\r' || r == '\t'
 }
 
-func textCost(text string, ofControl int64) (cost int64) {
+func textCost(text string) (cost int64) {
 	for _, r := range text {
 		if readable(r) {
 			cost += bitsPerText * int64(utf8.RuneLen(r))
 		} else {
-			cost = min(cost+ofControl, unlikely)
+			cost += bitsPerControl
 		}
 	}
 	return cost

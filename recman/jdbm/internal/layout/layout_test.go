@@ -159,7 +159,10 @@ func guess(ofJDBM2 bool, inputs [][]byte) string {
 		sample.Add(data)
 	}
 	return NewGuesser(nil, ofJDBM2).Guess(&sample, func(yield func([]byte, error) bool) {
-		for i := 0; i < len(inputs) && yield(inputs[i], nil); i++ {
+		for _, data := range inputs {
+			if !yield(data, nil) {
+				return
+			}
 		}
 	}).String()
 }
@@ -228,7 +231,12 @@ func TestAGuessFitsEveryInput(t *testing.T) {
 	assert.Empty(t, guess(false, inputs))
 }
 
+func TestAControlCharacterDoesNotSpoilText(t *testing.T) {
+	assert.Equal(t, "text", guess(true, [][]byte{[]byte("nul\x00in-97340"), []byte("pear-69173"), []byte("café-55970")}))
+}
+
 func TestNoGuessForNoise(t *testing.T) {
+	assert.Empty(t, guess(true, [][]byte{make([]byte, 100)}))
 	noise := rand.NewChaCha8([32]byte{})
 	for size := 12; size < 100; size += 8 {
 		inputs := make([][]byte, 1+size%3)

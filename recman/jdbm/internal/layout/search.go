@@ -1,6 +1,7 @@
 package layout
 
 import (
+	"bytes"
 	"cmp"
 	"slices"
 	"strings"
@@ -142,6 +143,11 @@ func (g *Guesser) extend(from *path, next *Layout) *path {
 // infer returns a layout that fits the samples, or nil. If each is a whole Java
 // stream, it looks for the fields inside.
 func (g *Guesser) infer(samples [][]byte) *Layout {
+	const longestNumber = 8
+	blank := func(data []byte) bool { return len(data) > longestNumber && len(bytes.Trim(data, "\x00")) == 0 }
+	if !slices.ContainsFunc(samples, func(data []byte) bool { return !blank(data) }) {
+		return nil // any numbers would do
+	}
 	var plain, streams []input
 	for _, data := range samples {
 		in := newInput(data)
