@@ -148,11 +148,16 @@ func (s *structure) encode(e *encoder, v reflect.Value) error {
 	}
 	for i := range s.written {
 		m := &s.members[i]
-		if fv, ok := m.get(v); ok {
-			e.buf = append(e.buf, m.key...)
-			if err := m.plan.encode(e, fv); err != nil {
-				return atField(m.path, err)
+		fv := v.Field(m.index[0])
+		if len(m.index) > 1 || m.omitEmpty { // the usual member is spared the call
+			var ok bool
+			if fv, ok = m.get(v); !ok {
+				continue
 			}
+		}
+		e.buf = append(e.buf, m.key...)
+		if err := m.plan.encode(e, fv); err != nil {
+			return atField(m.path, err)
 		}
 	}
 	e.ascend()
