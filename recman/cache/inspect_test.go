@@ -41,7 +41,8 @@ func TestListingAndRemainingLife(t *testing.T) {
 			require.Equal(t, []cache.Entry[int, string]{
 				{Key: 1, Value: "a", TTL: cache.Forever}, {Key: 3, Value: long, TTL: 59 * time.Minute},
 			}, must(collect(c.All(tx))))
-			for range c.All(tx) {
+			for _, err := range c.All(tx) {
+				require.NoError(t, err)
 				break
 			}
 			for e, err := range c.All(tx) {

@@ -2,6 +2,7 @@ package cachestore
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/gojdbm/gojdbm/internal/structure/keys"
 )
@@ -66,7 +67,7 @@ func (u *Usage) choose(young, old []contender) (loser contender) {
 		}
 	}
 	if u.hand = old[0].listed; beaten < 2 {
-		u.hand = append(old[len(old)-1].listed, 0)
+		u.hand = slices.Concat(old[len(old)-1].listed, []byte{0})
 	}
 	if len(young) == 0 || u.policy.beats(challenger, worst.trace) {
 		return worst
@@ -100,7 +101,7 @@ func (s *Cache) contenders(list []contender, span keys.Span, n int) ([]contender
 		if err != nil {
 			return nil, err
 		}
-		both := append(append(make([]byte, 0, len(key)+len(c.Key())+1), key...), c.Key()...)
+		both := append(append(make([]byte, 0, len(key)+len(c.Key())), key...), c.Key()...)
 		next := contender{key: both[:len(key):len(key)], listed: both[len(key):]}
 		if next.trace, err = s.traceOf(next); err != nil {
 			return nil, err
