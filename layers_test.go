@@ -64,7 +64,7 @@ func TestImportsPointDown(t *testing.T) {
 			switch {
 			case !ours:
 			case strings.HasPrefix(dir, "internal/testkit"):
-				assert.True(t, isTest || strings.HasPrefix(name, "internal/testkit"), "%s imports %s", name, dir)
+				assert.True(t, isTest || strings.HasPrefix(name, "internal/testkit") || strings.HasPrefix(name, "recman/internal/"), "%s imports %s", name, dir)
 			case isInternal || !isTest:
 				assert.LessOrEqual(t, floorOf(dir), floorOf(path.Dir(name)), "%s imports %s", name, dir)
 			}

@@ -1,5 +1,10 @@
 package recman
 
+import (
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/base/vfs"
+)
+
 // For the tests in package recman_test, which can import btree, table and cache.
 var (
 	OpenSimulated = openSim
@@ -7,3 +12,7 @@ var (
 )
 
 const RaceDetector = raceDetector
+
+func OpenOn(file vfs.File, opts *Options, limits setup.Limits) (*DB, error) {
+	return open("simulated", opts, setup.Config{File: file, Limits: limits})
+}
