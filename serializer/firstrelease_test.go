@@ -1,11 +1,15 @@
 package serializer_test
 
 import (
+	"errors"
 	"fmt"
+	"math"
 	"reflect"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/gojdbm/gojdbm/serializer"
 )
@@ -48,4 +52,81 @@ func TestARegisteredDecoderCanFail(t *testing.T) {
 	})
 	require.ErrorContains(t, mp.Decode(encode(t, mp, "key"), new(guarded)), "wrong key")
 	refused(t, mp, guarded("key"), "wrong key")
+}
+
+// failsWithWrongKey registers T as an S that can be read only while the key is
+// right, and checks that v then gives an error wherever it stands.
+func failsWithWrongKey[T, S any](t *testing.T, v T, sealed S) {
+	t.Helper()
+	right := true
+	registerAs(func(T) S { return sealed }, func(s S) (none T, _ error) {
+		if !right || !reflect.DeepEqual(s, sealed) {
+			return none, errors.New("wrong key")
+		}
+		return v, nil
+	})
+	for _, holder := range []any{v, in[T]{v}, in[*T]{&v}, []T{v}, map[string]T{"k": v}} {
+		right = true
+		data, back := encode(t, mp, holder), reflect.New(reflect.TypeOf(holder))
+		require.NoError(t, mp.Decode(data, back.Interface()))
+		require.Equal(t, holder, back.Elem().Interface())
+		require.NoError(t, msgpack.Unmarshal(data, new(any)), "it is still plain msgpack")
+		right = false
+		require.ErrorContains(t, mp.Decode(data, back.Interface()), "wrong key", "%T", holder)
+	}
+}
+
+func TestAWrongKeyNeverGivesTheCiphertext(t *testing.T) {
+	type (
+		text   string
+		long   string
+		blob   []byte
+		pin    uint64
+		debt   int64
+		list   []string
+		table  map[string]string
+		record struct{ Key string }
+	)
+	failsWithWrongKey(t, text("key"), "#")
+	failsWithWrongKey(t, long("key"), strings.Repeat("#", math.MaxUint16))
+	failsWithWrongKey(t, blob("key"), []byte("#"))
+	failsWithWrongKey(t, pin(1), uint64(math.MaxInt64))
+	failsWithWrongKey(t, debt(1), int64(-7))
+	failsWithWrongKey(t, list{"key"}, []string{"#"})
+	failsWithWrongKey(t, table{"k": "key"}, map[string]string{"k": "#"})
+	failsWithWrongKey(t, record{"key"}, struct{ Key string }{"#"})
+}
+
+func TestAPlainValueThatTheDecoderWouldChange(t *testing.T) {
+	type dollars int
+	registerAs(func(d dollars) int { return int(d) * 100 }, func(cents int) (dollars, error) { return dollars(cents / 100), nil })
+	kept(t, in[dollars]{5})
+	require.Equal(t, dollars(5), reread[in[dollars]](t, in[int]{5}).V, "as the first release wrote it")
+	require.Equal(t, dollars(5), reread[in[dollars]](t, reread[any](t, in[dollars]{5})).V, "with its mark lost")
+
+	// A float has no mark, and its encoder need not write the same again.
+	type halved float64
+	registerAs(func(h halved) float64 { return float64(h)*2 + 1e-9 }, func(f float64) (halved, error) { return halved(f / 2), nil })
+	require.InDelta(t, 5, float64(reread[in[halved]](t, in[halved]{5}).V), 1e-6)
+}
+
+func TestADecoderThatSeesTheHeaderGetsNoMark(t *testing.T) {
+	type verbatim string
+	msgpack.Register(verbatim(""),
+		func(e *msgpack.Encoder, v reflect.Value) error { return e.Encode(msgpack.RawMessage(v.String())) },
+		func(d *msgpack.Decoder, v reflect.Value) error {
+			raw, err := d.DecodeRaw()
+			v.SetString(string(raw))
+			return err
+		})
+	kept(t, in[verbatim]{"\xa1x"})
+}
+
+func TestARegisteredEncoderCanFail(t *testing.T) {
+	type locked string
+	msgpack.Register(locked(""),
+		func(*msgpack.Encoder, reflect.Value) error { return errors.New("no key") },
+		func(d *msgpack.Decoder, _ reflect.Value) error { _, err := d.DecodeString(); return err })
+	refused(t, mp, in[locked]{"key"}, "at V", "no key")
+	kept(t, in[locked]{})
 }

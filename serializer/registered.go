@@ -3,6 +3,7 @@ package serializer
 import (
 	"errors"
 	"reflect"
+	"sync"
 
 	"github.com/vmihailenco/msgpack/v5"
 
@@ -23,6 +24,23 @@ type registeredCoder struct {
 	hasEncoder, hasDecoder bool
 }
 
+// checkRegistry tries the registry on two types of its own. The tables that it
+// reads are private to the library, and would seem empty in a version that had
+// renamed them, so that every registered type would be stored in the clear.
+var checkRegistry = sync.OnceValue(func() error {
+	type registered struct{}
+	type used struct{}
+	msgpack.Register(registered{},
+		func(*msgpack.Encoder, reflect.Value) error { return nil },
+		func(*msgpack.Decoder, reflect.Value) error { return nil })
+	_, err := msgpack.Marshal(used{})
+	t := reflect.TypeFor[registered]()
+	if err != nil || !registry.HasEncoder(t) || !registry.HasDecoder(t) || registry.Has(reflect.TypeFor[used]()) {
+		return errors.New("this version of github.com/vmihailenco/msgpack/v5 does not show which types are registered; use v5.4.1")
+	}
+	return nil
+})
+
 // isRegistered reports whether values of t are handed to the library's registry.
 // A pointer leaves an extension to the coder of its target.
 func isRegistered(t reflect.Type) bool {
@@ -34,6 +52,9 @@ func isRegistered(t reflect.Type) bool {
 
 // withRegistration returns the coder for t: otherwise, unless t is registered.
 func withRegistration(t reflect.Type, otherwise coder) coder {
+	if err := checkRegistry(); err != nil {
+		return refusal(err)
+	}
 	if !isRegistered(t) {
 		return otherwise
 	}
@@ -56,11 +77,17 @@ func (c *registeredCoder) encode(e *encoder, v reflect.Value) error {
 	}
 	start := len(e.buf)
 	err := c.write(e, v)
-	if err != nil && c.hasEncoder {
+	switch {
+	case err == nil:
+		err = e.readBack(&c.library, start, v, func(v, back reflect.Value) {
+			e.losses.CompareMarshaled(v, back)
+			c.mark(e, start, back)
+		})
+	case c.hasEncoder && v.IsZero(): // nil needs no coder, and tells no secret
+		e.buf = e.buf[:start]
+		return e.null()
+	case c.hasEncoder:
 		return err
-	}
-	if err == nil {
-		err = e.readBack(&c.library, start, v, e.losses.CompareMarshaled)
 	}
 	// Half a registration need not make a pair with the library's other half.
 	// A whole one is never passed over: it may be what keeps a secret.
@@ -79,7 +106,7 @@ func (c *registeredCoder) write(e *encoder, v reflect.Value) error {
 }
 
 func (c *registeredCoder) decode(d *decoder, tok token, v reflect.Value) error {
-	if c.unregistered == nil {
+	if c.unregistered == nil || isMarked(d.data[tok.start], tok) {
 		return c.decodeWithLibrary(d, tok, v)
 	}
 	if err := d.skipRest(tok); err != nil {
@@ -87,7 +114,7 @@ func (c *registeredCoder) decode(d *decoder, tok token, v reflect.Value) error {
 	}
 	stored := d.data[tok.start:d.pos]
 	err := c.library.decodeAll(stored, v, d.depth)
-	if err == nil && !c.overlooked(stored, v) || errors.Is(err, ErrMalformed) {
+	if err == nil && !c.overlooked(stored, v, d.depth) || errors.Is(err, ErrMalformed) {
 		return err
 	}
 	if c.decodeUnregistered(stored, v, d.depth) {
