@@ -1,57 +1,74 @@
 package pagemgr
 
 import (
+	"cmp"
 	"crypto/rand"
 	"encoding/binary"
 )
 
-// The log's size follows the store's, between these. A longer one would make
-// checkpoints rarer, and Open after a crash slower.
+// The log's size is this share of the store's, between the bounds. A longer one
+// would make checkpoints rarer, and Open after a crash slower.
 const (
+	logShare    = 20
 	minLogPages = 16
-	maxLogPages = 512
+	maxLogPages = 12 << 10
 )
 
 // checkpoint publishes the transaction by writing every changed list page to a
-// fresh page and turning the headers to them. That empties the log.
-func (tx *Tx) checkpoint() error {
+// fresh page and turning the headers to them. That empties the log. Most
+// checkpoints run in the background instead; see background.go.
+func (tx *Tx) checkpoint() (*snapshot, error) {
 	m := tx.m
+	logFilled := !tx.unlogged
 	tx.unlogged = true
-	area, err := tx.placeLog()
+	if tx.installed == nil {
+		if err := m.stopCheckpoint(); err != nil {
+			return nil, err
+		}
+	}
+	if err := tx.data.flush(m.disk, false); err != nil {
+		return nil, err
+	}
+	area, err := tx.placeLog(logFilled)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if err := tx.writeLists(func(PageNo) bool { return false }); err != nil {
-		return err
+		return nil, err
 	}
 	// The pages, the data and the file's length must all be there before a
 	// header points to them.
-	if err := m.syncNow(); err != nil {
-		return err
+	if err := cmp.Or(m.syncNow(), m.awaitDurable(tx.base)); err != nil {
+		return nil, err
 	}
-	tx.current.log = logState{area: area, salt: newSalt(), checkpoint: tx.Seq(), proven: tx.Seq()}
-	p := (&header{state: tx.current, label: m.label}).encode()
-	if err := m.writeHeaders(p, tx.current.log.spare()); err != nil {
-		return err
+	log := &tx.current.log
+	*log = logState{area: area, salt: newSalt(), checkpoint: tx.Seq(), proven: tx.Seq()}
+	log.header = (&header{state: tx.current, label: m.label}).encode()
+	if err := m.turnHeaders(log.header, *log); err != nil {
+		return nil, err
 	}
-	m.header = p
-	m.advance(tx.current, true)
-	return nil
+	tx.keep()
+	s := m.advanceDurably(tx.current)
+	m.settled.Store(uint64(s.seq))
+	m.checkpoints.Add(1)
+	m.outdated = false
+	m.dropCheckpoint()
+	return s, nil
 }
 
-// writeHeaders writes one header at a time, so that one is always whole.
-func (m *Manager) writeHeaders(p *page, spare PageNo) error {
+// turnHeaders writes one header at a time, so that one is always whole. The log
+// before the checkpoint that they stand for can then be used again.
+func (m *Manager) turnHeaders(p *page, log logState) error {
+	m.turning.Lock()
+	defer m.turning.Unlock()
 	for at := range PageNo(headerPages) {
-		err := m.disk.write(p[:], at.Offset())
+		err := m.writeSynced(p[:], at.Offset())
 		if err == nil && at > 0 {
-			err = m.disk.write(p[:], spare.Offset())
-		}
-		if err == nil {
-			err = m.syncNow()
+			err = m.writeSynced(p[:], log.spare().Offset())
 		}
 		if err != nil {
 			// A header may have turned, so the old log can take no more. Try to
-			// turn it back, as the commit is about to be reported as failed.
+			// turn it back, as a commit may be about to be reported as failed.
 			m.disk.breakWith(err)
 			for m.disk.write(m.header[:], at.Offset()) == nil && m.disk.change(m.disk.file.Sync) == nil && at > 0 {
 				at--
@@ -59,6 +76,8 @@ func (m *Manager) writeHeaders(p *page, spare PageNo) error {
 			return err
 		}
 	}
+	m.header = p
+	m.reusable.Store(int64(log.start))
 	return nil
 }
 
@@ -69,15 +88,28 @@ func newSalt() uint64 {
 	return binary.LittleEndian.Uint64(b[:]) | 1
 }
 
-// placeLog returns the area for the next log: a new one if the store has
-// outgrown the old, or is being compacted, and there is room.
-func (tx *Tx) placeLog() (Run, error) {
-	old, want := tx.current.log.area, min(max(tx.InUse()/32, tx.m.limits.LogPages), maxLogPages)
+// logWanted returns how long a state's log should be, and whether it has outgrown the one it has.
+func (m *Manager) logWanted(v *View) (pages uint64, outgrown bool) {
+	have := v.state.log.area.Count
+	pages = min(max(v.InUse()/logShare, m.limits.LogPages), maxLogPages)
+	return pages, pages > have && pages >= min(have*3/2, maxLogPages)
+}
+
+// placeLog returns the area for the next log: a new one if the store has filled
+// and outgrown the old, or is being compacted, and there is room.
+func (tx *Tx) placeLog(filled bool) (Run, error) {
+	old := tx.current.log.area
+	if tx.movesLog() {
+		tx.take(tx.installed.nextLog)
+		tx.retire(old)
+		return tx.installed.nextLog, tx.err
+	}
 	var area Run
-	if want > old.Count && want >= min(old.Count*3/2, maxLogPages) {
+	want, outgrown := tx.m.logWanted(&tx.View)
+	if least := max(want/4, tx.m.limits.LogPages); outgrown && filled {
 		area, _ = tx.AllocBelow(want, maxPages)
-	} else if tx.moveFrom != 0 && (old.End() > tx.moveFrom || old.Count > 2*want) {
-		area, _ = tx.AllocBelow(want, max(old.First, tx.moveFrom))
+	} else if tx.moveFrom != 0 && (old.End() > tx.moveFrom || old.Count > want) {
+		area, _ = tx.AllocBelow(least, max(old.First, tx.moveFrom))
 	}
 	if area.Count == 0 {
 		return old, tx.err
@@ -103,7 +135,7 @@ func (tx *Tx) spill() {
 		own = append(own, p)
 		return true
 	})
-	if tx.Fail(err) == nil {
+	if tx.spillAt = tx.m.limits.DirtyBytes * 9 / 8; tx.Fail(err) == nil {
 		for _, r := range runsOf(own) {
 			tx.Free(r)
 		}

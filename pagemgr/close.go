@@ -1,6 +1,7 @@
 package pagemgr
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/gojdbm/gojdbm/internal/base/fault"
@@ -17,11 +18,11 @@ func (m *Manager) Close() error {
 	m.committing.Lock()
 	defer m.committing.Unlock()
 
-	var err error
-	if m.durableSeq() < m.head.Load().seq {
-		err = m.syncNow()
+	err := cmp.Or(m.stopCheckpoint(), m.syncFailure())
+	if head := m.head.Load(); m.durableSeq() < head.seq {
+		err = cmp.Or(m.awaitDurable(head), err)
 	}
-	if !m.readOnly && m.disk.brokenErr() == nil && m.head.Load().log.used > 0 {
+	if !m.readOnly && m.disk.brokenErr() == nil && m.head.Load().log.used() > 0 {
 		err = m.settleLog()
 	}
 	if !m.readOnly {
@@ -43,7 +44,8 @@ func (m *Manager) settleLog() error {
 		tx := w.newTx()
 		defer tx.end()
 		tx.releaseRetired()
-		if err := tx.checkpoint(); !errors.Is(err, fault.ErrNoSpace) || m.disk.brokenErr() != nil {
+		tx.Checkpoint()
+		if _, err := tx.checkpoint(); !errors.Is(err, fault.ErrNoSpace) || m.disk.brokenErr() != nil {
 			return err
 		}
 	}
@@ -52,5 +54,5 @@ func (m *Manager) settleLog() error {
 	if err != nil {
 		return err
 	}
-	return m.writeHeaders(p, head.log.spare())
+	return m.turnHeaders(p, head.log)
 }

@@ -15,7 +15,9 @@ type writeBuffer struct {
 	writes  []write
 	index   map[Offset]int // of writes[:indexed]; built only if they are read
 	indexed int
-	flushes int // how often the buffer overflowed into the file
+	jumps   int  // how many writes did not follow on from the one before
+	flushed bool // since the last write
+	flushes int  // how often the buffer overflowed into the file
 
 	// The last flush's writes, with neighbours joined, and their checksum.
 	ranges []write
@@ -29,6 +31,7 @@ type writeBuffer struct {
 type write struct {
 	off        Offset
 	from, size int32
+	padding    int32 // of size
 }
 
 func (w write) end() Offset { return w.off + Offset(w.size) }
@@ -41,15 +44,33 @@ func (b *writeBuffer) bytesOf(w write) []byte { return b.bytes[w.from : w.from+w
 func (tx *Tx) Write(off Offset, data []byte, padding int) {
 	b := &tx.data
 	if len(b.bytes)+len(data) > tx.m.limits.BufferBytes && len(b.writes) > 0 && tx.err == nil {
-		if tx.Fail(b.flush(tx.m.disk)) == nil {
+		if tx.Fail(b.flush(tx.m.disk, false)) == nil {
+			// The disk can start on these while the transaction goes on.
+			_ = tx.Fail(tx.m.startWriteBack(b.sorted))
 			b.truncate(0)
 			b.flushes++
 		}
 	}
 	if tx.err == nil && len(data)+padding > 0 {
-		b.writes = append(b.writes, write{off, int32(len(b.bytes)), int32(len(data) + padding)})
-		b.bytes = append(append(b.bytes, data...), zeroPage[:padding]...)
+		b.add(off, data, padding)
 	}
+}
+
+func (b *writeBuffer) add(off Offset, data []byte, padding int) {
+	if n := len(b.writes); n == 0 || b.writes[n-1].end() != off {
+		b.jumps++
+	}
+	b.writes = append(b.writes, write{off, int32(len(b.bytes)), int32(len(data) + padding), int32(padding)})
+	b.bytes, b.flushed = append(append(b.bytes, data...), zeroPage[:padding]...), false
+}
+
+// requestBytes is about how many bytes cost a disk as much as one more request.
+const requestBytes = 16 << 10
+
+// worthLogging reports whether writing the data twice, first in one piece in the
+// log, is quicker than syncing it in its places.
+func (b *writeBuffer) worthLogging(log logState) bool {
+	return b.flushes == 0 && len(b.bytes) <= min((min(b.jumps, len(b.writes))+2)*requestBytes, maxRecord/2, int(log.size()/4))
 }
 
 // Discard takes back the write at off. Space must be discarded before it is
@@ -98,14 +119,17 @@ func (b *writeBuffer) truncate(n int) {
 
 func (b *writeBuffer) reset() {
 	b.truncate(0)
-	b.flushes = 0
+	b.flushes, b.jumps, b.flushed = 0, 0, false
 }
 
 // maxSpan bounds the bytes of one merged write.
 const maxSpan = 256 << 10
 
-// flush writes the buffer to the file.
-func (b *writeBuffer) flush(d *disk) error {
+// flush writes the buffer to the file, unless it has already. With vouch it sums it too.
+func (b *writeBuffer) flush(d *disk, vouch bool) error {
+	if b.flushed {
+		return nil
+	}
 	b.sorted = slices.DeleteFunc(append(b.sorted[:0], b.writes...), func(w write) bool { return w.size == 0 })
 	slices.SortFunc(b.sorted, func(x, y write) int { return cmp.Compare(x.off, y.off) })
 	b.ranges, b.sum = b.ranges[:0], crc.Double{}
@@ -116,16 +140,17 @@ func (b *writeBuffer) flush(d *disk) error {
 		for n < len(rest) && rest[n].off-rest[n-1].end() < PageSize && rest[n].end()-rest[0].off <= maxSpan {
 			n++
 		}
-		if err := b.writeSpan(d, rest[:n]); err != nil {
+		if err := b.writeSpan(d, rest[:n], vouch); err != nil {
 			return err
 		}
 		rest = rest[n:]
 	}
+	b.flushed = true
 	return nil
 }
 
 // writeSpan writes neighbours in one call.
-func (b *writeBuffer) writeSpan(d *disk, writes []write) error {
+func (b *writeBuffer) writeSpan(d *disk, writes []write, vouch bool) error {
 	first, last, joined := writes[0], writes[len(writes)-1], len(b.ranges)
 	inOrder := true
 	b.ranges = append(b.ranges, first)
@@ -155,7 +180,8 @@ func (b *writeBuffer) writeSpan(d *disk, writes []write) error {
 			copy(span[w.off-first.off:], b.bytesOf(w))
 		}
 	}
-	for _, r := range b.ranges[joined:] {
+	for i := joined; vouch && i < len(b.ranges); i++ {
+		r := b.ranges[i]
 		b.sum.Add(span[r.off-first.off:][:r.size])
 	}
 	return d.write(span[:size], first.off)

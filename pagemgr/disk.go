@@ -19,6 +19,8 @@ import (
 // is one, and written by position.
 type disk struct {
 	file    vfs.File
+	ranges  vfs.RangeSyncer // file again, or nil if it can be synced only whole
+	patched *patched        // nil, unless Open could not write what the log holds
 	log     *slog.Logger
 	mapping atomic.Pointer[vfs.Mapping]
 	size    atomic.Int64
@@ -31,9 +33,11 @@ type disk struct {
 
 	mapMu    sync.Mutex
 	noMap    bool          // mapping is off, or has failed
+	scans    int           // under way, which want the mapping to read ahead
 	paused   bool          // mapping is off while the file is cut
 	mappings []heldMapping // oldest first
-	outgrown atomic.Bool   // there is more than one
+	holds    atomic.Int32
+	outgrown atomic.Bool // there is more than one
 }
 
 // pages returns how many whole pages the file has.
@@ -48,7 +52,13 @@ func (d *disk) read(dst []byte, off Offset) error {
 }
 
 func (d *disk) readPlain(dst []byte, off Offset) error {
-	n, err := d.file.ReadAt(dst, int64(off))
+	var n int
+	var err error
+	if d.patched == nil {
+		n, err = d.file.ReadAt(dst, int64(off))
+	} else {
+		n, err = d.patched.readAt(d.file, dst, off)
+	}
 	switch {
 	case n == len(dst):
 		return nil

@@ -1,15 +1,13 @@
 package pagemgr
 
 import (
-	"slices"
-
 	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // What the heap holds for each kind of changed thing, for the limits below.
 const (
-	leafBytes      = 128
-	editBytes      = 20
+	leafBytes      = 160
+	editBytes      = 16
 	directoryBytes = fanout * 8 // at most
 )
 
@@ -28,19 +26,18 @@ func (tx *Tx) AddVar(x Var, delta int64) { tx.state.vars[x] += uint64(delta) }
 
 // Set sets words from i on. Like a read, it reports failure through Err.
 func (tx *Tx) Set(a Array, i Index, values ...uint64) {
-	for len(values) > 0 {
-		count := min(len(values), int(WordsPerPage-i%WordsPerPage))
-		n := tx.ownLeaf(a, uint64(i/WordsPerPage))
-		if n == nil {
-			return
+	var n *node
+	for _, value := range values {
+		if n == nil || i%WordsPerPage == 0 {
+			if n = tx.touchLeaf(a, uint64(i/WordsPerPage)); n == nil {
+				return
+			}
 		}
-		for k, value := range values[:count] {
-			tx.put(n, a, i+Index(k), value)
-		}
-		i, values = i+Index(count), values[count:]
+		n = tx.put(n, a, i, value)
+		i++
 	}
 	// FREE is left out because a spill changes it, and it may be mid-change.
-	if tx.state.dirtyBytes > tx.m.limits.DirtyBytes+tx.m.limits.DirtyBytes/8 && a.list() != Free && !tx.replaying {
+	if tx.state.dirtyBytes > tx.spillAt && a.list() != Free {
 		tx.spill()
 	}
 }
@@ -52,114 +49,126 @@ func (tx *Tx) Drop(a Array, i Index) {
 	if n := tx.leaf(a, leaf); n == nil || n.dropped() {
 		return
 	}
-	if n := tx.ownLeaf(a, leaf); n != nil {
-		tx.setCopy(n, a, i, &zeroPage)
-		if n.touch >= 0 {
-			words := &tx.changes[n.touch].words
-			for k := range words {
-				words[k] = ^uint64(0)
-			}
+	if n := tx.touchLeaf(a, leaf); n != nil && tx.replaceLeaf(n, a, leaf, &zeroPage, 0) != nil && n.touch >= 0 {
+		words := &tx.changes[n.touch].words
+		for k := range words {
+			words[k] = ^uint64(0)
 		}
 	}
 }
 
-// put sets word i, which is in the owned leaf n.
-func (tx *Tx) put(n *node, a Array, i Index, value uint64) {
+// put sets word i in n, which is its leaf and has been touched. It returns the
+// leaf as it is afterwards, or nil on failure.
+func (tx *Tx) put(n *node, a Array, i Index, value uint64) *node {
 	at := int(i % WordsPerPage)
 	tx.state.trees[a].shortcuts.add(i, changedBit(i))
 	if n.touch >= 0 {
 		tx.changes[n.touch].words[at/64] |= 1 << (at % 64)
 	}
-	if n.ownsCopy {
-		putWord(n.copy, at, value)
-		return
+	for n != nil {
+		if n.copiedIn == tx.epoch && n.copy != &zeroPage {
+			putWord(n.copy, at, value)
+			break
+		}
+		if n.puts++; n.puts != busyPuts || tx.replaying {
+			if n.revise(tagOf(tx.epoch, at), value) {
+				break
+			}
+			if int(n.used) < len(n.edits) {
+				n.add(tagOf(tx.epoch, at), value)
+				break
+			}
+		}
+		n = tx.makeRoom(n, a, uint64(i/WordsPerPage))
 	}
-	n.puts++
-	if k := n.ownEdit(at); k >= 0 {
-		n.edits[k].value = value
-	} else {
-		n.edits = append(slices.Grow(n.edits, max(2-len(n.edits), 0)), edit{uint16(at), value}) // words tend to come in pairs
-		n.filter |= filterBit(at)
-		tx.state.dirtyBytes += editBytes
-	}
-	if len(n.edits) > 2*maxEdits || max(len(n.edits), int(n.puts)) >= maxEdits && !tx.replaying {
-		// If recovery finds the page damaged, the edits just go on growing. Whoever
-		// needs its other words gets the error, as the next checkpoint will.
-		if words := new(page); tx.m.disk.readLeaf(words, n, a) == nil {
-			tx.setCopy(n, a, i, words)
+	return n
+}
+
+// makeRoom replaces a leaf by one with room for more edits, or with a copy of its page.
+func (tx *Tx) makeRoom(old *node, a Array, leaf uint64) *node {
+	if len(old.edits) >= manyEdits || old.puts == busyPuts && !tx.replaying {
+		// If the page is damaged, the edits just go on growing. Whoever needs its
+		// other words gets the error, as the next checkpoint will.
+		if words := new(page); tx.m.disk.readLeaf(words, old, a, tx.epoch) == nil {
+			return tx.replaceLeaf(old, a, leaf, words, manyEdits)
 		}
 	}
-}
-
-// setCopy makes words the whole content of n, the owned leaf of word i.
-func (tx *Tx) setCopy(n *node, a Array, i Index, words *page) {
-	tx.state.trees[a].shortcuts.add(i, allChanged)
-	tx.state.dirtyBytes += copyBytes(words) - copyBytes(n.copy) - editBytes*len(n.edits)
-	n.copy, n.ownsCopy, n.edits, n.inherited, n.filter = words, words != &zeroPage, nil, 0, 0
-}
-
-func copyBytes(words *page) int {
-	if words == nil || words == &zeroPage {
-		return 0
+	n := tx.replaceLeaf(old, a, leaf, old.copy, max(manyEdits, 2*int(old.used)))
+	if n != nil {
+		n.copiedIn, n.puts = old.copiedIn, old.puts
+		n.inherit(old.delta, 0)
 	}
-	return PageSize
+	return n
 }
 
-// ownLeaf returns a leaf that the transaction may change, or nil on failure.
-func (tx *Tx) ownLeaf(a Array, leaf uint64) *node {
-	if tx.scratch == nil { // it has ended, and is the writer no more
-		return nil
+// newLeaf returns a changed leaf that stands where old, which may be nil, does on disk.
+func (tx *Tx) newLeaf(old *node, words *page, room int) *node {
+	both := new(struct {
+		node
+		delta
+	})
+	n := &both.node
+	n.delta, n.epoch = &both.delta, tx.epoch
+	if old != nil {
+		n.home, n.lines = old.home, old.lines
+		n.sound.Store(old.sound.Load())
 	}
+	if n.edits, n.copy = make([]edit, room), words; words != nil {
+		n.copiedIn = tx.epoch
+	}
+	return n
+}
+
+// replaceLeaf puts a new leaf in old's place, with no edits yet. If words is not
+// nil, it is the whole content. It returns nil on failure.
+func (tx *Tx) replaceLeaf(old *node, a Array, leaf uint64, words *page, room int) *node {
 	link := tx.ownPath(a, leaf)
 	if link == nil {
 		return nil
 	}
-	old := *link
-	if old != nil && old.epoch == tx.epoch {
-		return old
+	n := tx.newLeaf(old, words, room)
+	if words != nil {
+		tx.state.trees[a].shortcuts.add(Index(leaf*WordsPerPage), allChanged)
 	}
-	if !tx.recheck(old, a, Index(leaf*WordsPerPage)) {
-		return nil
-	}
-	if !old.dirty() {
+	if tx.state.dirtyBytes += n.heapBytes(); old.dirty() {
+		tx.state.dirtyBytes -= old.heapBytes()
+		n.touch, n.touchedIn = old.touch, old.touchedIn
+	} else {
 		tx.state.dirtyPages += a.copies(0)
-		tx.state.dirtyBytes += leafBytes
 	}
-	if old != nil && tx.replaying { // nobody else has seen it, and Open should be quick
-		old.epoch, old.touch = tx.epoch, -1
-		return old
-	}
-	n := &node{epoch: tx.epoch, copy: &zeroPage, touch: -1}
-	if old != nil {
-		n.home, n.copy, n.filter = old.home, old.copy, old.filter
-		n.edits, n.inherited = old.edits, uint16(len(old.edits))
-		n.sound.Store(old.sound.Load())
-		n.checkedBy = old.checkedBy
-	}
-	switch {
-	case tx.unlogged:
-	case old != nil && old.epoch >= tx.firstEpoch:
-		n.touch = old.touch
-	default:
-		n.touch = int32(len(tx.changes))
-		tx.changes = append(tx.changes, change{array: a, leaf: leaf})
-	}
-	*link = n
+	*link, tx.recent[a] = n, recentLeaf{leaf, n}
 	return n
 }
 
-// recheck confirms a leaf once in the transaction, so that no change is built on
-// words that have rotted since they were verified. It reports whether all is well.
-func (tx *Tx) recheck(n *node, a Array, i Index) bool {
-	if n == nil || n.checkedBy == tx.firstEpoch || tx.replaying {
-		return true
+// touchLeaf returns a leaf that the transaction may add edits to, or nil on failure.
+func (tx *Tx) touchLeaf(a Array, leaf uint64) *node {
+	if tx.scratch == nil { // it has ended, and is the writer no more
+		return nil
 	}
-	v := tx.Fork()
-	if v.confirm(n, a, i); v.err == nil {
-		n.checkedBy = tx.firstEpoch
+	n := tx.leaf(a, leaf)
+	switch {
+	case n.dirty() && n.touchedIn == tx.epoch:
+		return n
+	case n.dirty():
+		tx.undo = append(tx.undo, undo{n.delta, n.progress})
+	case n == nil:
+		n = tx.replaceLeaf(nil, a, leaf, &zeroPage, fewEdits)
+	case tx.replaying || n.lines != nil || tx.noteLines(n, a): // a change to a damaged page would stop checkpoints
+		n = tx.replaceLeaf(n, a, leaf, nil, fewEdits)
+	default:
+		return nil
 	}
-	_ = tx.Fail(v.err)
-	return v.err == nil
+	switch {
+	case n == nil:
+		return nil
+	case tx.unlogged:
+		n.touch = -1
+	case n.touchedIn < tx.firstEpoch:
+		n.touch = int32(len(tx.changes))
+		tx.changes = append(tx.changes, change{array: a, leaf: leaf})
+	}
+	n.touchedIn, n.puts = tx.epoch, 0
+	return n
 }
 
 // ownPath makes the transaction own the directories on the way to a leaf, and

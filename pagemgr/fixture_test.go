@@ -25,7 +25,9 @@ func must[T any](v T, err error) T {
 }
 
 func openOn(disk *simdisk.Disk, c setup.Config) (*Manager, error) {
-	c.File = disk.Open()
+	if c.Limits.Lockstep = true; c.File == nil {
+		c.File = disk.Open()
+	}
 	return Open("", c, func(string) error { return nil })
 }
 
@@ -66,9 +68,16 @@ func check(m *Manager, data ...Run) error {
 }
 
 // newStore returns a store with one commit, which took the run that it returns.
-func newStore(t testing.TB) (*simdisk.Disk, *Manager, Run) {
+func newStore(t testing.TB) (*simdisk.Disk, *Manager, Run) { return newStoreWith(t, false) }
+
+// newStoreWith is newStore, if plain on a system that syncs only whole files.
+func newStoreWith(t testing.TB, plain bool) (*simdisk.Disk, *Manager, Run) {
 	disk := new(simdisk.Disk)
-	m := must(openOn(disk, setup.Config{}))
+	var c setup.Config
+	if plain {
+		c.File = disk.OpenPlain()
+	}
+	m := must(openOn(disk, c))
 	var run Run
 	commit(t, m, func(tx *Tx) { run = must(tx.Alloc(2)) })
 	return disk, m, run

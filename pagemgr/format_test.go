@@ -24,9 +24,9 @@ func patchHeaders(disk *simdisk.Disk, at int, data []byte) {
 }
 
 func TestNewerFilesAreRefused(t *testing.T) {
-	for at, says := range map[int]string{8: "format version 2", 16: "need a newer gojdbm", 20: "read but not write"} {
+	for at, says := range map[int]string{8: "format version 3", 16: "need a newer gojdbm", 20: "read but not write"} {
 		disk, _, _ := newStore(t)
-		patchHeaders(disk, at, []byte{2})
+		patchHeaders(disk, at, []byte{3})
 		before := disk.Bytes()
 		_, err := openOn(disk, setup.Config{})
 		require.ErrorIs(t, err, fault.ErrFormat)
@@ -120,8 +120,8 @@ func FuzzHeader(f *testing.F) {
 
 func FuzzLogRecord(f *testing.F) {
 	disk, m := fuzzedStore(f)
-	log := m.durable.log
-	genuine := scanLog(disk.Bytes()[log.area.First.Offset():][:log.size()], log).chain[0]
+	log := must(decodeHeader(m.header, 0)).log
+	genuine := (&logReader{logState: log, read: m.disk.read}).scan().chain[0]
 	f.Add(genuine.body, true)
 	f.Add(genuine.body[:len(genuine.body)-3], true)
 	f.Add([]byte{0xff, 0xff, 0xff, 0x07, 0xff, 0xff, 0xff, 0x7f, 0, 0}, false)

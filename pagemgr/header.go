@@ -18,7 +18,8 @@ import (
 //	 40  log salt        48  log page       56  log pages
 //	 64  label: a length byte and up to 63 bytes
 //	128  40 variables
-//	448  20 heights                        508  the checksum at 512, again
+//	448  20 heights      472  log start      480  CRC of the record before that
+//	508  the checksum at 512, again
 //	512  checksum of bytes 516 to 4095
 //	528  20 root references
 //
@@ -28,13 +29,15 @@ import (
 const (
 	headerPages   = 2
 	magic         = setup.Magic
-	formatVersion = 1
+	formatVersion = 2
 	maxLabel      = 63
 	maxLogArea    = 1 << 14 // pages
 
 	labelAt   = 64
 	varsAt    = 128
 	heightsAt = 448
+	startAt   = 472
+	lastSumAt = 480
 	tailAt    = 512
 	rootsAt   = 528
 )
@@ -42,6 +45,7 @@ const (
 // header is a checkpoint, in which no node is dirty.
 type header struct {
 	state
+	version    uint32
 	label      string
 	writeFlags uint32 // features that only a writer must know
 }
@@ -64,6 +68,8 @@ func (h *header) encode() *page {
 	for i, w := range []uint64{uint64(h.seq), uint64(h.log.proven), h.log.salt, uint64(h.log.area.First), h.log.area.Count} {
 		le.PutUint64(p[24+8*i:], w)
 	}
+	le.PutUint64(p[startAt:], uint64(h.log.tail%h.log.size()))
+	le.PutUint32(p[lastSumAt:], h.log.lastSum)
 	p[labelAt] = byte(copy(p[labelAt+1:varsAt], h.label))
 	for i, w := range h.vars {
 		le.PutUint64(p[varsAt+8*i:], w)
@@ -85,7 +91,7 @@ func withProof(p *page, seq Seq) (*page, error) {
 	if err != nil {
 		return nil, err
 	}
-	h.log.proven = seq
+	h.log.proven = max(h.log.proven, seq)
 	return h.encode(), nil
 }
 
@@ -105,27 +111,29 @@ func decodeHeader(p *page, at PageNo) (*header, error) {
 		return nil, errNoMagic
 	case !undamaged(p) || le.Uint32(p[tailAt-4:]) != le.Uint32(p[tailAt:]):
 		return nil, fault.Corruptf("page %d (header) fails its checksum", at)
-	case version != formatVersion:
+	case version == 0 || version > formatVersion:
 		return nil, versionError(version)
 	case readFlags != 0:
 		return nil, fmt.Errorf("%w: the store uses features (%#x) that need a newer gojdbm", fault.ErrFormat, readFlags)
 	}
-	h := &header{writeFlags: le.Uint32(p[20:])}
+	h := &header{version: version, writeFlags: le.Uint32(p[20:])}
 	h.seq = Seq(le.Uint64(p[24:]))
 	h.log = logState{
 		checkpoint: h.seq, proven: Seq(le.Uint64(p[32:])), salt: le.Uint64(p[40:]),
-		area: Run{PageNo(le.Uint64(p[48:])), le.Uint64(p[56:])},
+		area:   Run{PageNo(le.Uint64(p[48:])), le.Uint64(p[56:])},
+		header: new(*p), lastSum: le.Uint32(p[lastSumAt:]), start: logPos(le.Uint64(p[startAt:])),
 	}
+	h.log.last, h.log.tail = h.log.start, h.log.start
 	h.label = string(p[labelAt+1:][:min(p[labelAt], maxLabel)])
 	for i := range h.vars {
 		h.vars[i] = le.Uint64(p[varsAt+8*i:])
 	}
 	end, log := PageNo(h.vars[varEnd]), h.log.area
 	sane := end <= maxPages && log.First >= headerPages && log.First < end && log.Count > 1 &&
-		log.Count <= maxLogArea && log.End() <= end && h.seq < 1<<63
+		log.Count <= maxLogArea && log.End() <= end && h.seq < 1<<62 && h.log.start >= 0 && h.log.start < h.log.size()
 	for i := range h.trees {
 		if r := decodeRef(p[rootsAt+refSize*i:]); r.page != 0 {
-			h.trees[i] = newTree(Array(i), r, int(p[heightsAt+i]))
+			h.trees[i] = newTree(Array(i), &node{home: r}, int(p[heightsAt+i]), min(end, maxPages))
 			sane = sane && h.trees[i].height <= maxHeight
 		}
 	}
@@ -136,7 +144,7 @@ func decodeHeader(p *page, at PageNo) (*header, error) {
 }
 
 func versionError(version uint32) error {
-	return fmt.Errorf("%w: the store has format version %d, and this gojdbm reads version %d", fault.ErrFormat, version, formatVersion)
+	return fmt.Errorf("%w: the store has format version %d, and this gojdbm reads versions up to %d", fault.ErrFormat, version, formatVersion)
 }
 
 // pickHeader returns the newer good header, and which page it is.

@@ -1,8 +1,10 @@
 package pagemgr
 
 import (
+	"cmp"
 	"context"
 	"io"
+	"iter"
 	"math/bits"
 	"slices"
 
@@ -21,43 +23,60 @@ type Image struct {
 
 // Capture takes an image of the newest commit. Release must end it.
 func (m *Manager) Capture() (*Image, error) {
-	im, err := m.capture()
-	if err != nil {
-		return nil, err
+	m.committing.Lock()
+	if m.Closed() {
+		m.committing.Unlock()
+		return nil, fault.ErrClosed
 	}
-	if err := m.await(im.snapshot.seq); err != nil {
+	// While the headers stand still, the log is not written over.
+	m.turning.Lock()
+	defer m.turning.Unlock()
+	m.mu.Lock()
+	s := m.head.Load()
+	im := &Image{Pin: m.pin(s), header: m.header, headers: map[PageNo]*page{}, log: make([]byte, s.log.used())}
+	m.images.Add(1)
+	m.mu.Unlock()
+	m.committing.Unlock()
+
+	err := m.await(s)
+	for off, part := range im.logParts() {
+		err = cmp.Or(err, m.disk.readPlain(part, off))
+	}
+	for _, at := range im.headerPlaces() {
+		im.headers[at] = new(page)
+		err = cmp.Or(err, m.disk.read(im.headers[at][:], at.Offset()))
+	}
+	if err != nil {
 		im.Release()
 		return nil, err
 	}
 	return im, nil
 }
 
-func (m *Manager) capture() (*Image, error) {
-	m.committing.Lock()
-	defer m.committing.Unlock()
-	if m.Closed() {
-		return nil, fault.ErrClosed
+// logParts yields the image's log, which may run over the end of its area, with its places.
+func (im *Image) logParts() iter.Seq2[Offset, []byte] {
+	return func(yield func(Offset, []byte) bool) {
+		log := im.snapshot.log
+		split := min(log.nextLap(log.start+1)-log.start, log.used())
+		_ = yield(log.offset(log.start), im.log[:split]) && yield(log.offset(0), im.log[split:])
 	}
-	m.mu.Lock()
-	s := m.head.Load()
-	if m.syncErr != nil {
-		s = m.visible.Load() // what is newer will never be durable
-	}
-	im := &Image{Pin: m.pin(s), header: m.header, headers: map[PageNo]*page{}, log: make([]byte, s.log.used)}
-	m.images.Add(1)
-	m.mu.Unlock()
+}
 
-	err := m.disk.read(im.log, s.log.area.First.Offset())
-	for _, at := range im.headerPlaces() {
-		if im.headers[at] = new(page); err == nil {
-			err = m.disk.read(im.headers[at][:], at.Offset())
+// readLog fills dst with what the image has at a place in the log's area.
+func (im *Image) readLog(dst []byte, off Offset) error {
+	clear(dst)
+	for at, part := range im.logParts() {
+		if from := max(at, off); from-at < Offset(len(part)) && from-off < Offset(len(dst)) {
+			copy(dst[from-off:], part[from-at:])
 		}
 	}
-	if err != nil {
-		im.Release()
-		return nil, err
-	}
-	return im, nil
+	return nil
+}
+
+// logIsWhole reports whether the log leads from the checkpoint to the image's state.
+func (im *Image) logIsWhole() bool {
+	h, err := decodeHeader(im.snapshot.log.header, 0)
+	return err == nil && h.seq+Seq(len((&logReader{logState: h.log, read: im.readLog}).scan().chain)) == im.snapshot.seq
 }
 
 func (im *Image) headerPlaces() []PageNo { return []PageNo{0, 1, im.snapshot.log.spare()} }
@@ -85,7 +104,7 @@ func (im *Image) Audit(ctx context.Context, prepare func(*audit.Report)) *audit.
 	}
 	log := v.state.log
 	r.Own(uint64(log.area.First), log.area.Count, audit.Log)
-	if found := scanLog(im.log, log); log.checkpoint+Seq(len(found.chain)) != v.state.seq {
+	if !im.logIsWhole() {
 		r.Problemf("page %d (log): a commit record is damaged", log.area.First)
 	}
 	for a := range Array(numArrays) {
@@ -145,7 +164,7 @@ func (v *View) eachUnused(end PageNo, fn func(Run)) {
 // Copy writes the image to w as a store file. Unused pages are written as zeros.
 func (im *Image) Copy(ctx context.Context, w io.Writer) error {
 	v := im.View()
-	header, err := withProof(im.header, v.state.seq)
+	header, err := withProof(v.state.log.header, v.state.seq)
 	if err != nil {
 		return err
 	}
@@ -180,8 +199,7 @@ func (im *Image) amend(v *View, p PageNo, bytes []byte, header *page) {
 	case p == log.spare():
 		copy(bytes, header[:])
 	case log.area.First <= p && p < log.area.End():
-		clear(bytes)
-		copy(bytes, im.log[min(int((p-log.area.First).Offset()), len(im.log)):])
+		_ = im.readLog(bytes, p.Offset())
 	case v.unusedFrom(p, 1) == 1:
 		clear(bytes)
 	}

@@ -63,8 +63,15 @@ func TestArraysAgainstAMap(t *testing.T) {
 					require.Equal(t, model, contents(&tx.View))
 				})
 			},
-			"roll back": func(t *rapid.T) { begin(m, func(tx *Tx) { scribble(t, tx, maps.Clone(model)) }).end() },
-			"pin":       repin,
+			"roll back": func(t *rapid.T) {
+				begin(m, func(tx *Tx) {
+					tx.Save()
+					scribble(t, tx, maps.Clone(model))
+					tx.Keep()
+					scribble(t, tx, maps.Clone(model))
+				}).end()
+			},
+			"pin": repin,
 			"reopen": func(t *rapid.T) {
 				if repin(t); rapid.Bool().Draw(t, "clean") {
 					require.NoError(t, m.Close())

@@ -19,7 +19,7 @@ func (tx *Tx) writeLists(takes func(PageNo) bool) error {
 	}
 	// Retiring and allocating change FREE, whose changed pages must be retired
 	// and allocated for in turn. Their number only grows, so this soon settles.
-	w := listWriter{tx: tx}
+	w := listWriter{View: &tx.View}
 	seen := map[PageNo]bool{}
 	for have := uint64(0); tx.err == nil; {
 		need := others
@@ -45,13 +45,16 @@ func (tx *Tx) writeLists(takes func(PageNo) bool) error {
 			w.runs, have = append(w.runs, r), have+r.Count
 		}
 	}
-	w.writeAll()
+	if trees := w.writeAll(); tx.err == nil {
+		tx.current.trees, tx.current.dirtyPages, tx.current.dirtyBytes = trees, 0, 0
+		tx.forgetReads()
+	}
 	return tx.err
 }
 
 // survey reports the pages that the dirty nodes under n had, and returns how
 // many they need now.
-func (tx *Tx) survey(n *node, height int, a Array, had func(PageNo)) (need uint64) {
+func (v *View) survey(n *node, height int, a Array, had func(PageNo)) (need uint64) {
 	if !n.dirty() {
 		return 0
 	}
@@ -60,10 +63,10 @@ func (tx *Tx) survey(n *node, height int, a Array, had func(PageNo)) (need uint6
 	}
 	if height > 0 {
 		for _, kid := range n.kids.Load().all() {
-			need += tx.survey(kid, height-1, a, had)
+			need += v.survey(kid, height-1, a, had)
 		}
 	}
-	if tx.empty(n, height, a) {
+	if v.empty(n, height, a) {
 		return 0
 	}
 	return need + a.copies(height)
@@ -72,81 +75,103 @@ func (tx *Tx) survey(n *node, height int, a Array, had func(PageNo)) (need uint6
 // empty reports whether a node can go unwritten, as holding only zeros. A leaf
 // of FREE counts only if it was dropped, or allocating could lower the number
 // of pages to allocate.
-func (tx *Tx) empty(n *node, height int, a Array) bool {
+func (v *View) empty(n *node, height int, a Array) bool {
 	switch {
 	case !n.dirty():
 		return n == nil
 	case height > 0:
 		for _, kid := range n.kids.Load().all() {
-			if !tx.empty(kid, height-1, a) {
+			if !v.empty(kid, height-1, a) {
 				return false
 			}
 		}
 		return true
 	case n.dropped():
 		return true
-	case a.list() == Free || len(n.edits) > 0 && n.edits[len(n.edits)-1].value != 0:
+	case a.list() == Free:
 		return false
 	}
-	_, value := tx.nextInLeaf(n, a, 0)
+	if len(n.edits) > 0 { // most are settled without reading the page
+		if tag := n.edits[0].tag.Load(); visible(tag, v.state.epoch) {
+			if edited, _ := n.pair(int(tag%WordsPerPage)&^1, v.state.epoch); edited != [2]uint64{} {
+				return false
+			}
+		}
+	}
+	_, value := v.nextInLeaf(n, a, 0)
 	return value == 0
 }
 
-// listWriter fills runs of pages in order, with few calls.
+// listWriter writes a state's changed list pages. It fills runs in order, with few calls.
 type listWriter struct {
-	tx    *Tx
+	*View
 	runs  []Run
 	batch []byte // pages not yet written
 	first PageNo // where the batch goes
+
+	// warm keeps the new nodes in memory, verified, so that going on from them
+	// costs the writer nothing. Otherwise the trees hold only their roots.
+	warm bool
+	// paced, if set, is called after each batch is written.
+	paced func(Run) error
 }
 
-// writeAll writes the trees, which then hold nothing in memory but their roots.
-func (w *listWriter) writeAll() {
-	var trees [numArrays]tree
-	for a, t := range w.tx.current.trees {
-		if !t.root.dirty() {
-			trees[a] = t
-		} else if r := w.write(t.root, t.height, Array(a)); r.page != 0 {
-			trees[a] = newTree(Array(a), r, t.height)
+func (w *listWriter) writeAll() (trees [numArrays]tree) {
+	for a, t := range w.state.trees {
+		if trees[a] = t; t.root.dirty() {
+			trees[a] = newTree(Array(a), w.write(t.root, t.height, Array(a)), t.height, w.End())
+		}
+		if trees[a].root == nil {
+			trees[a].height = 0
 		}
 	}
-	if w.flush(); w.tx.err == nil {
-		st := &w.tx.current
-		st.trees, st.dirtyPages, st.dirtyBytes = trees, 0, 0
-	}
+	w.flush()
+	return trees
 }
 
-func (w *listWriter) write(n *node, height int, a Array) ref {
+// write returns the unchanged node that n becomes, or nil if it is all zeros.
+func (w *listWriter) write(n *node, height int, a Array) *node {
 	switch {
-	case w.tx.err != nil || w.tx.empty(n, height, a):
-		return ref{}
+	case w.err != nil || w.empty(n, height, a):
+		return nil
 	case !n.dirty():
-		return n.home
+		return n
 	}
-	buf := pageBuffers.Get().(*page)
+	buf, written := pageBuffers.Get().(*page), new(node)
 	defer pageBuffers.Put(buf)
 	if height == 0 {
-		_ = w.tx.Fail(w.tx.m.disk.readLeaf(buf, n, a))
+		_ = w.Fail(w.state.m.disk.readLeaf(buf, n, a, w.state.epoch))
 	} else {
 		*buf = zeroPage
+		kids := new(children)
 		for i, kid := range n.kids.Load().all() {
-			w.write(kid, height-1, a).encode(buf[i*refSize:])
+			if kid = w.write(kid, height-1, a); kid != nil {
+				kid.home.encode(buf[i*refSize:])
+				*kids.link(uint8(i)) = kid
+			}
+		}
+		if w.warm {
+			written.kids.Store(kids)
 		}
 	}
-	r := ref{page: w.put(buf), sum: crc.Sum(buf[:])}
+	written.home = ref{page: w.put(buf), sum: crc.Sum(buf[:])}
 	if a.copies(height) > 1 {
-		r.twin = w.put(buf)
+		written.home.twin = w.put(buf)
 	}
-	return r
+	if w.warm && height == 0 {
+		written.sound.Store(uint64(written.home.page))
+		written.lines = sumLines(buf)
+	}
+	return written
 }
 
 // put gives a page the next place.
 func (w *listWriter) put(p *page) PageNo {
 	if len(w.runs) == 0 {
 		// The survey counted fewer, so a page has changed under us.
-		_ = w.tx.Fail(fault.Corruptf("FREE has handed out a page that is in use"))
+		_ = w.Fail(fault.Corruptf("FREE has handed out a page that is in use"))
 	}
-	if w.tx.err != nil {
+	if w.err != nil {
 		return 0
 	}
 	r := &w.runs[0]
@@ -163,8 +188,11 @@ func (w *listWriter) put(p *page) PageNo {
 }
 
 func (w *listWriter) flush() {
-	if len(w.batch) > 0 && w.tx.err == nil {
-		_ = w.tx.Fail(w.tx.m.disk.write(w.batch, w.first.Offset()))
+	if len(w.batch) > 0 && w.err == nil {
+		_ = w.Fail(w.state.m.disk.write(w.batch, w.first.Offset()))
+		if w.paced != nil && w.err == nil {
+			_ = w.Fail(w.paced(Run{w.first, uint64(len(w.batch) / PageSize)}))
+		}
 	}
 	w.batch = w.batch[:0]
 }

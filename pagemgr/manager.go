@@ -2,6 +2,7 @@ package pagemgr
 
 import (
 	"fmt"
+	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,27 +23,42 @@ type Manager struct {
 	noSync   bool
 	dropped  int // torn commits that Open left out
 
+	alarm           *slog.Logger // for what must not go unheard; nil is slog.Default
 	removal         removalWatch
 	space           space
-	epochs          atomic.Uint64
 	directoriesRead atomic.Uint64
 
+	commits, syncs, checkpoints atomic.Int64 // since Open
+
 	idle    chan *writer // empty while a Tx is open
+	holder  holder
 	closing chan struct{}
 	closed  atomic.Bool
 
-	committing sync.Mutex // held to change the log or the headers
-	header     *page      // as it is on disk
-	shrinking  sync.Mutex
-	images     atomic.Int32 // open ones, which read even unused pages
+	committing sync.Mutex  // held to publish a state; guards the next two
+	background *checkpoint // the one that runs beside the commits, or nil
+	outdated   bool        // the headers are of an earlier format
+
+	turning  sync.Mutex   // held to change the headers
+	header   *page        // as it is on disk
+	reusable atomic.Int64 // the logPos from which that header needs the log
+
+	flush   sync.Mutex    // see flushing
+	settled atomic.Uint64 // the Seq up to which values are synced in their places
+	syncErr atomic.Pointer[error]
+
+	shrinking sync.Mutex
+	images    atomic.Int32 // open ones, which read even unused pages
 
 	mu        sync.Mutex               // guards the rest; never held over I/O
 	head      atomic.Pointer[snapshot] // the newest state
 	durable   *snapshot                // the newest state that is synced
 	snapshots []*snapshot              // all that are or may be read, oldest first
+	rewound   bool                     // commits have failed since the last Tx began
+	unwritten batch
+	writing   batch // belongs to whoever syncs
 	syncing   bool
 	synced    sync.Cond
-	syncErr   error
 }
 
 // Label returns what the store was said to hold when it was made.
@@ -71,6 +87,11 @@ type Usage struct {
 	LogPages    uint64
 	Dropped     int // torn commits that Open left out
 
+	Commits, Syncs, Checkpoints int64 // since Open
+
+	WriterAge time.Duration // of the open Tx, or 0
+	Waiters   int           // for that
+
 	Readers int       // pins, the caller's included
 	Oldest  View      // the oldest pinned state; only its variables can be read
 	Since   time.Time // when that was replaced; zero if it is the latest
@@ -81,6 +102,8 @@ type Usage struct {
 func (p Pin) Usage() (Usage, error) {
 	m, v := p.m, p.View()
 	u := Usage{FileBytes: m.disk.size.Load(), LogPages: v.state.log.area.Count, Dropped: m.dropped}
+	u.Commits, u.Syncs, u.Checkpoints = m.commits.Load(), m.syncs.Load(), m.checkpoints.Load()
+	u.WriterAge, u.Waiters = m.holder.state()
 	u.UnusedPages = uint64(max(m.disk.pages(), v.End())) - v.InUse()
 	for a := range Array(numArrays) {
 		v.walk(a, func(n *node, height int, _ uint64) bool {

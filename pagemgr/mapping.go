@@ -32,6 +32,9 @@ func (d *disk) remap() {
 		}
 		return
 	}
+	if d.scans > 0 {
+		m.SetReadAhead(true)
+	}
 	d.mappings = append(d.mappings, heldMapping{Mapping: m})
 	d.outgrown.Store(len(d.mappings) > 1)
 	d.mapping.Store(m)
@@ -57,7 +60,7 @@ func (d *disk) pauseMapping() (resume func()) {
 // unmapOutgrown ends the replaced mappings that no reader can be in. The writer
 // calls it, with the state that it is about to make and the oldest that is pinned.
 func (d *disk) unmapOutgrown(next, oldest Seq) {
-	if !d.outgrown.Load() {
+	if !d.outgrown.Load() || d.holds.Load() > 0 {
 		return
 	}
 	d.mapMu.Lock()
@@ -69,6 +72,24 @@ func (d *disk) unmapOutgrown(next, oldest Seq) {
 	}
 	d.unmapIf(func(m heldMapping) bool { return m.until != 0 && m.until <= oldest })
 }
+
+// readAhead has the mapping read ahead until the result is called. Otherwise it
+// brings in only the pages that are touched, as a fetch wants.
+func (d *disk) readAhead() (end func()) {
+	count := func(n int) {
+		d.mapMu.Lock()
+		defer d.mapMu.Unlock()
+		before := d.scans > 0
+		if d.scans += n; d.scans > 0 != before && len(d.mappings) > 0 {
+			d.mappings[len(d.mappings)-1].SetReadAhead(!before)
+		}
+	}
+	count(1)
+	return func() { count(-1) }
+}
+
+// holdMappings counts those who read with no pin, and keep outgrown mappings by this.
+func (d *disk) holdMappings(n int32) { d.holds.Add(n) }
 
 // unmap ends every mapping. No reader may be in one.
 func (d *disk) unmap() {

@@ -15,11 +15,6 @@ const (
 	fanoutLog = 8
 	fanout    = 1 << fanoutLog // references in a directory page
 	maxHeight = 6
-
-	// maxEdits is how many changes a leaf lists, or takes in one transaction,
-	// before it copies its page. Listing makes a scattered change cost bytes.
-	// Recovery lists twice as many, to read fewer pages.
-	maxEdits = 32
 )
 
 // ref says where a list page is and what it holds:
@@ -60,54 +55,32 @@ var (
 	pageBuffers = sync.Pool{New: func() any { return new(page) }}
 )
 
-// epoch marks the nodes that a transaction may change in place: those that it
-// made since its last savepoint. Nodes that equal their page on disk have none.
+// epoch orders all changes to the lists. Each transaction takes a new one, and so
+// does each savepoint. A state shows the changes up to its own.
 type epoch uint64
 
-// node is a directory or a leaf of an Array's tree. A leaf's words are its
-// edits in order, over its copy, or else over its page on disk.
-//
-// A leaf adds its edits after those of the one that it replaces, in the same
-// memory. Of several that replace one leaf, all but the last were rolled back.
+// node is a directory or a leaf of an Array's tree.
 type node struct {
-	kids atomic.Pointer[children] // a directory's; nil until it is read
-
-	filter    uint64 // bit i/2%64 is set if word i may be among the edits
-	copy      *page
-	sound     atomic.Uint64 // the copy of home that was read and matched its checksum, or 0
-	touch     int32         // the leaf's place in its transaction's changes
-	home      ref           // where the last checkpoint put the node
-	edits     []edit
-	epoch     epoch
-	checkedBy epoch  // the last transaction that verified home again
-	puts      uint32 // by the transaction that owns it
-	inherited uint16 // edits, which others share
-	ownsCopy  bool   // no other node shares copy
-}
-
-type edit struct {
-	at    uint16
-	value uint64
-}
-
-func filterBit(at int) uint64 { return 1 << (at / 2 % 64) }
-
-// ownEdit returns which of the edits that n has not inherited is for a word, or -1.
-func (n *node) ownEdit(at int) int {
-	if n.filter&filterBit(at) != 0 {
-		for k := int(n.inherited); k < len(n.edits); k++ {
-			if int(n.edits[k].at) == at {
-				return k
-			}
-		}
-	}
-	return -1
+	kids   atomic.Pointer[children] // a directory's; nil until it is read
+	*delta                          // a changed leaf's
+	sound  atomic.Uint64            // the copy of home that was read and matched its checksum, or 0
+	lines  *lineSums                // the writer's; nil until it has read home
+	home   ref                      // where the last checkpoint put the node
+	epoch  epoch                    // in which it was made; 0 if it equals its page on disk
 }
 
 func (n *node) dirty() bool { return n != nil && n.epoch != 0 }
 
 // dropped reports whether the leaf is known to hold only zeros.
-func (n *node) dropped() bool { return n.copy == &zeroPage && len(n.edits) == 0 }
+func (n *node) dropped() bool { return n.delta != nil && n.copy == &zeroPage && len(n.edits) == 0 }
+
+// copied returns the leaf's page in memory, or nil if it builds on the one on disk.
+func (n *node) copied() *page {
+	if n.delta == nil {
+		return nil
+	}
+	return n.copy
+}
 
 // readPage fills buf from one copy of a list page, and verifies it.
 func (d *disk) readPage(buf *page, at PageNo, sum uint32, a Array) error {
@@ -164,15 +137,15 @@ func (d *disk) readDirectory(home ref, a Array) (*children, error) {
 	return kids, nil
 }
 
-// readLeaf fills buf with all the words of a leaf.
-func (d *disk) readLeaf(buf *page, n *node, a Array) error {
-	if n.copy != nil {
-		*buf = *n.copy
+// readLeaf fills buf with all the words of a leaf, as of an epoch.
+func (d *disk) readLeaf(buf *page, n *node, a Array, upTo epoch) error {
+	if words := n.copied(); words != nil {
+		*buf = *words
 	} else if _, err := d.readHome(buf, n.home, a); err != nil {
 		return err
 	}
-	for _, e := range n.edits {
-		putWord(buf, int(e.at), e.value)
+	if n.delta != nil {
+		n.applyTo(buf, upTo)
 	}
 	return nil
 }

@@ -61,12 +61,13 @@ func openOrCreate(path string, c setup.Config) (vfs.File, error) {
 
 func newManager(file vfs.File, c setup.Config) *Manager {
 	m := &Manager{
-		disk:   &disk{file: file, log: cmp.Or(c.Logger, slog.New(slog.DiscardHandler)), noMap: c.NoMmap},
-		limits: c.Limits, readOnly: c.ReadOnly, noSync: c.NoSync,
+		disk:  &disk{file: file, log: cmp.Or(c.Logger, slog.New(slog.DiscardHandler)), noMap: c.NoMmap},
+		alarm: c.Logger, limits: c.Limits, readOnly: c.ReadOnly, noSync: c.NoSync,
 		idle: make(chan *writer, 1), closing: make(chan struct{}),
 	}
 	m.removal.file, m.removal.log = file, c.Logger
-	m.idle <- &writer{m}
+	m.idle <- &writer{m: m}
+	m.disk.ranges, _ = file.(vfs.RangeSyncer)
 	m.synced.L = &m.mu
 	m.space.disk, m.space.growBy, m.space.maxPages = m.disk, PageNo((c.GrowBy+PageSize-1)/PageSize), maxPages
 	if c.MaxBytes > 0 {
@@ -123,7 +124,7 @@ func (m *Manager) load(c setup.Config, accept func(label string) error) error {
 	m.header = new(pages[at])
 	if err != nil && c.OnLoss != nil && !undamaged(&pages[0]) && !undamaged(&pages[1]) {
 		if h, m.header = m.findSpare(); h != nil {
-			c.OnLoss(fault.Corruptf("pages 0 and 1: both headers are unreadable, so a spare was used"))
+			c.OnLoss(fault.ErrSpareHeader)
 			err = nil
 		}
 	}
@@ -136,13 +137,18 @@ func (m *Manager) load(c setup.Config, accept func(label string) error) error {
 	if err := accept(h.label); err != nil {
 		return err
 	}
-	m.label = h.label
-	m.disk.remap()
-	leftover, err := m.recoverFrom(h, c.OnLoss)
-	if err != nil || c.ReadOnly || m.disk.brokenErr() != nil {
+	m.label, m.outdated = h.label, h.version < formatVersion
+	r := recovery{m: m, onLoss: c.OnLoss, headerAt: at}
+	if err := r.run(h); err != nil || c.ReadOnly {
 		return err
 	}
-	return m.tidy(pages, leftover)
+	if m.outdated {
+		m.distrustFree()
+	}
+	if m.disk.brokenErr() != nil {
+		return nil
+	}
+	return r.tidy(pages)
 }
 
 // readHeaders gives zeros for what the file lacks, or for one unreadable header.

@@ -25,8 +25,14 @@ func writing(off Offset, text string) func(*Tx) {
 // publish commits, and does not wait for the sync.
 func publish(m *Manager, fn func(*Tx)) {
 	tx := begin(m, fn)
-	must(0, tx.publish())
+	must(tx.publish())
 	tx.end()
+}
+
+// publishWritten is publish with the record in the page cache, as before a sync.
+func publishWritten(m *Manager, fn func(*Tx)) {
+	publish(m, fn)
+	must(0, m.unwritten.writeBy(m.disk.write))
 }
 
 func horizon(m *Manager) Seq {
@@ -64,13 +70,17 @@ func eachPowerCut(t *testing.T, disk *simdisk.Disk, fn func(*Manager)) {
 }
 
 func TestACommitSyncsOnce(t *testing.T) {
-	disk, m, run := newStore(t)
-	calls := recordCalls(disk)
-	commit(t, m, func(tx *Tx) {
-		tx.Write(run.First.Offset()+300, []byte("near"), 0)
-		tx.Write(run.First.Offset(), []byte("neighbours"), 0)
-	})
-	require.Equal(t, []simdisk.Op{simdisk.Write, simdisk.Write, simdisk.Sync}, ops(*calls), "the data in one call, the record, a sync")
+	for _, plain := range []bool{false, true} {
+		disk, m, run := newStoreWith(t, plain)
+		calls := recordCalls(disk)
+		commit(t, m, func(tx *Tx) {
+			tx.Write(run.First.Offset()+300, []byte("near"), 0)
+			tx.Write(run.First.Offset(), []byte("neighbours"), 0)
+		})
+		require.Equal(t, []simdisk.Op{simdisk.Write, simdisk.Write, simdisk.Sync}, ops(*calls), "the data in one call, the record, a sync")
+		record, sync := (*calls)[1], (*calls)[2]
+		require.Equal(t, !plain, sync.Offset == record.Offset && sync.Len == record.Len, "of the record alone, where the system can")
+	}
 }
 
 func TestFreedSpaceWaitsForSyncProofAndReaders(t *testing.T) {
@@ -80,7 +90,7 @@ func TestFreedSpaceWaitsForSyncProofAndReaders(t *testing.T) {
 	publish(m, nil)
 	publish(m, nil)
 	require.Equal(t, Seq(1), horizon(m), "commits 2 and 3 are not durable")
-	require.NoError(t, m.await(m.head.Load().seq))
+	require.NoError(t, m.await(m.head.Load()))
 	require.Equal(t, Seq(2), horizon(m), "they shared a sync, so recovery would verify what 2 wrote and 3 freed")
 
 	reader := must(m.Pin())
@@ -92,7 +102,7 @@ func TestFreedSpaceWaitsForSyncProofAndReaders(t *testing.T) {
 }
 
 func TestDiscardedDataIsNotVouchedFor(t *testing.T) {
-	disk, m, run := newStore(t)
+	disk, m, run := newStoreWith(t, true)
 	commit(t, m, func(tx *Tx) {
 		tx.Write(run.First.Offset(), []byte("freed by its own transaction"), 0)
 		tx.Discard(run.First.Offset())
@@ -102,10 +112,10 @@ func TestDiscardedDataIsNotVouchedFor(t *testing.T) {
 }
 
 func TestADroppedCommitStaysDropped(t *testing.T) {
-	disk, m, run := newStore(t)
+	disk, m, run := newStoreWith(t, true)
 	at := run.First.Offset()
-	publish(m, writing(at, "data"))
-	publish(m, func(tx *Tx) { tx.Set(words, 0, 666) })
+	publishWritten(m, writing(at, "data"))
+	publishWritten(m, func(tx *Tx) { tx.Set(words, 0, 666) })
 	disk.Damage(int64(at), []byte("torn"))
 
 	m = must(openOn(disk, setup.Config{}))
@@ -119,7 +129,14 @@ func TestADroppedCommitStaysDropped(t *testing.T) {
 }
 
 func TestRecordsAreChainedAndSalted(t *testing.T) {
-	l := logState{salt: 7, checkpoint: 10}
+	scanLog := func(area []byte) scannedLog {
+		r := logReader{logState: logState{area: Run{0, 2}, salt: 7, checkpoint: 10}}
+		r.read = func(dst []byte, off Offset) error {
+			copy(dst, area[min(int(off), len(area)):])
+			return nil
+		}
+		return r.scan()
+	}
 	sealed := func(r record, salt uint64) ([]byte, uint32) {
 		b := make([]byte, recordHeaderSize)
 		return b, r.seal(b, salt)
@@ -128,11 +145,11 @@ func TestRecordsAreChainedAndSalted(t *testing.T) {
 	for want, next := range map[int][]record{2: {{seq: 12, lastSum: sum}}, 1: {{seq: 12, lastSum: sum + 1}, {seq: 13, lastSum: sum}}} {
 		for _, r := range next {
 			second, _ := sealed(r, 7)
-			require.Len(t, scanLog(slices.Concat(first, second), l).chain, want)
+			require.Len(t, scanLog(slices.Concat(first, second)).chain, want)
 		}
 	}
 	older, _ := sealed(record{seq: 11}, 9)
-	require.Equal(t, scannedLog{}, scanLog(older, l))
+	require.Equal(t, scannedLog{}, scanLog(older))
 }
 
 func TestDamageToASyncedCommitIsNotATornTail(t *testing.T) {
@@ -158,9 +175,9 @@ func TestDamageToASyncedCommitIsNotATornTail(t *testing.T) {
 }
 
 func TestTheRecordCanLandWithoutTheGrowth(t *testing.T) {
-	disk, m, _ := newStore(t)
+	disk, m, _ := newStoreWith(t, true)
 	size := disk.Size()
-	publish(m, func(tx *Tx) { must(tx.Alloc(1000)) })
+	publishWritten(m, func(tx *Tx) { tx.Write(must(tx.Alloc(1000)).First.Offset(), []byte("data"), 0) })
 	disk.Truncate(size)
 	m = must(openOn(disk, setup.Config{}))
 	require.Equal(t, []int{1, 1}, []int{int(commits(m)), m.dropped})
@@ -169,7 +186,7 @@ func TestTheRecordCanLandWithoutTheGrowth(t *testing.T) {
 
 func TestOpenSyncsWhatAKilledProcessLeft(t *testing.T) {
 	disk, m, run := newStore(t)
-	publish(m, writing(run.First.Offset(), "in the page cache only"))
+	publishWritten(m, writing(run.First.Offset(), "in the page cache only"))
 	require.EqualValues(t, 2, commits(must(openOn(disk, setup.Config{}))))
 	eachPowerCut(t, disk, func(m *Manager) { require.EqualValues(t, 2, commits(m)) })
 }
@@ -182,7 +199,11 @@ func TestEitherHeaderIsEnough(t *testing.T) {
 	page := func(p PageNo) simdisk.Call {
 		return simdisk.Call{Op: simdisk.Write, Offset: int64(p.Offset()), Len: PageSize}
 	}
-	require.Equal(t, []simdisk.Call{sync, page(0), sync, page(1), page(m.durable.log.spare()), sync}, (*calls)[len(*calls)-6:])
+	synced := func(p PageNo) simdisk.Call {
+		return simdisk.Call{Op: simdisk.Sync, Offset: int64(p.Offset()), Len: PageSize}
+	}
+	spare := m.durable.log.spare()
+	require.Equal(t, []simdisk.Call{sync, page(0), synced(0), page(1), synced(1), page(spare), synced(spare)}, (*calls)[len(*calls)-7:])
 
 	commit(t, m, nil)
 	for at := range int64(headerPages) {
@@ -223,9 +244,9 @@ func TestABigCommitLeavesOpenNothingToVerify(t *testing.T) {
 }
 
 func TestAReadOnlyOpenWritesNothing(t *testing.T) {
-	disk, m, run := newStore(t)
+	disk, m, run := newStoreWith(t, true)
 	commit(t, m, nil)
-	publish(m, writing(run.First.Offset(), "data"))
+	publishWritten(m, writing(run.First.Offset(), "data"))
 	disk.Damage(int64(run.First.Offset()), []byte("torn"))
 	disk.Damage(0, []byte("rot"))
 	calls := recordCalls(disk)
@@ -246,7 +267,7 @@ func TestAFailedSyncEndsWriting(t *testing.T) {
 		}
 		return nil
 	})
-	require.ErrorIs(t, m.await(m.head.Load().seq), simdisk.ErrIO)
+	require.ErrorIs(t, m.await(m.head.Load()), simdisk.ErrIO)
 	require.ErrorIs(t, second.Commit(), simdisk.ErrIO)
 	_, err := m.Begin(background)
 	require.ErrorContains(t, err, "until the store is reopened")
@@ -263,8 +284,8 @@ func TestOldDataThatCarriesItsOwnCRCDoesNotPassForNew(t *testing.T) {
 		framed := func(s string) []byte {
 			return binary.LittleEndian.AppendUint32([]byte(s), crc32.Checksum([]byte(s), table))
 		}
-		disk, m, run := newStore(t)
-		publish(m, writing(run.First.Offset(), string(framed("new"))))
+		disk, m, run := newStoreWith(t, true)
+		publishWritten(m, writing(run.First.Offset(), string(framed("new"))))
 		disk.Damage(int64(run.First.Offset()), framed("old"))
 		require.EqualValues(t, 1, commits(must(openOn(disk, setup.Config{}))))
 	}

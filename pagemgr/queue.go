@@ -32,7 +32,6 @@ func (q Queue) Push(tx *Tx, entry ...uint64) Index {
 // Pop removes the first entry.
 func (q Queue) Pop(tx *Tx) {
 	head, tail := q.Span(&tx.View)
-	tx.recheck(tx.leaf(q.Array, uint64(head/WordsPerPage)), q.Array, head)
 	head += q.Width
 	// An emptied queue starts again on its first page, so that one is kept.
 	if head%WordsPerPage == 0 || head == tail && head > WordsPerPage {

@@ -1,109 +1,175 @@
 package pagemgr
 
 import (
+	"math"
 	"slices"
 
 	"github.com/gojdbm/gojdbm/internal/base/crc"
 	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
-// recoverFrom replays the log over a checkpoint, in memory, and makes the result
-// the store's state. It returns how many bytes of the log, past the last whole
-// commit, hold leftovers. With onLoss, damage is reported to that and passed over.
-func (m *Manager) recoverFrom(h *header, onLoss func(error)) (leftover int, err error) {
-	lost := func(err error) error {
-		if err == nil || onLoss == nil {
+// recovery is what Open finds in the log.
+type recovery struct {
+	m      *Manager
+	onLoss func(error) // if set, damage is reported to it and passed over
+
+	headerAt  PageNo         // the one that was read
+	records   []parsedRecord // the whole commits
+	proven    Seq            // the newest that is known to be synced
+	leftovers []logPos       // where the records of torn commits start
+}
+
+func (r *recovery) lost(err error) error {
+	if err == nil || r.onLoss == nil {
+		return err
+	}
+	r.onLoss(err)
+	return nil
+}
+
+// run replays the log over a checkpoint, in memory, and makes the result the store's state.
+func (r *recovery) run(h *header) error {
+	if err := r.findCommits(h); err != nil {
+		return err
+	}
+	if len(r.records) > 0 {
+		r.m.disk.log.Info("recovered commits from the log", "commits", len(r.records))
+	}
+	if r.m.dropped = len(r.leftovers); r.m.dropped > 0 {
+		r.m.disk.log.Warn("dropped torn commits from the end of the log", "commits", r.m.dropped)
+	}
+	if err := r.lost(r.redo(h)); err != nil {
+		return err
+	}
+	r.m.disk.remap()
+	newest, err := r.newestCheckpoint(h)
+	if r.lost(err) != nil {
+		return err
+	}
+	if err := r.replay(newest); err != nil {
+		return err
+	}
+	if err := r.m.cutShort(&r.m.durable.state); err != nil {
+		r.m.disk.breakWith(err)
+	}
+	return nil
+}
+
+// findCommits tells the log's whole commits from its torn ones.
+func (r *recovery) findCommits(h *header) error {
+	log := logReader{logState: h.log, read: r.m.disk.readPlain}
+	found := log.scan()
+	if err := r.lost(log.err); err != nil {
+		return err
+	}
+	r.proven, r.leftovers = h.log.proven, found.torn
+	for _, rec := range slices.Concat(found.chain, found.strays) {
+		r.proven = max(r.proven, rec.proven)
+	}
+	if r.proven > h.seq+Seq(len(found.chain)) {
+		at := h.log.start
+		for _, rec := range found.chain {
+			at = rec.after
+		}
+		err := fault.Corruptf("page %d (log): the record of a commit that was synced is unreadable", h.log.offset(at)/PageSize)
+		if r.lost(err) != nil {
 			return err
 		}
-		onLoss(err)
-		return nil
+		found.chain, found.strays = append(found.chain, found.strays...), nil
 	}
-	area := make([]byte, h.log.size())
-	if err := lost(m.disk.readPlain(area, h.log.tail())); err != nil {
-		return 0, err
-	}
-	found := scanLog(area, h.log)
-	records, proven := found.chain, h.log.proven
-	for _, r := range slices.Concat(found.chain, found.strays) {
-		proven = max(proven, r.proven)
-	}
-	if next := h.seq + Seq(len(records)) + 1; proven >= next {
-		at := h.log.tail()
-		for _, r := range records {
-			at = h.log.tail() + Offset(r.after())
-		}
-		err := fault.Corruptf("page %d (log): the record of a commit that was synced is unreadable", at/PageSize)
-		if lost(err) != nil {
-			return 0, err
-		}
-		records = append(records, found.strays...)
-	}
-
-	h.m = m
-	m.advance(h.state, true)
-	m.visible.Store(m.durable)
-	tx := m.tryWriter().newTx()
-	defer tx.end()
-	tx.current.seq, tx.unlogged, tx.replaying = h.seq, true, true
 	budget := maxVerifyBytes
-	for i, r := range records {
-		if r.seq > proven {
-			whole, err := m.landed(r, &budget)
-			if lost(err) != nil {
-				return 0, err
+	r.records = make([]parsedRecord, 0, len(found.chain))
+	for _, rec := range found.chain {
+		parsed := rec.parse()
+		if rec.seq > r.proven {
+			whole, err := r.m.landed(&parsed, &budget)
+			if r.lost(err) != nil {
+				return err
 			}
 			if !whole {
-				m.dropped = len(records) - i
 				break
 			}
 		}
-		if err := lost(tx.replay(r)); err != nil {
-			return 0, err
-		}
-		log := &tx.current.log
-		tx.current.seq, tx.err = max(r.seq, tx.Seq()), nil
-		log.used, log.lastSum, log.proven = r.after(), r.sum, max(log.proven, r.proven)
+		r.records = append(r.records, parsed)
 	}
-	if tx.Seq() > h.seq {
-		m.advance(tx.current, true)
+	for _, rec := range slices.Concat(found.chain[len(r.records):], found.strays) {
+		r.leftovers = append(r.leftovers, rec.at)
 	}
-	leftover = max(found.extent-tx.current.log.used, 0)
-	m.report(len(records)-m.dropped, leftover, len(found.strays))
-	return leftover, nil
+	return nil
 }
 
-// report says what recovery found, and bars writes to a file that was cut.
-func (m *Manager) report(replayed, leftover, strays int) {
-	if replayed > 0 {
-		m.disk.log.Info("recovered commits from the log", "commits", replayed)
+// newestCheckpoint returns the last one that a record has put in force, if the
+// headers had yet to turn to it, and else theirs.
+func (r *recovery) newestCheckpoint(h *header) (*header, error) {
+	for _, rec := range slices.Backward(r.records) {
+		if rec.header == nil {
+			continue
+		}
+		p := new(page)
+		copy(p[:], rec.header)
+		newer, err := decodeHeader(p, 0)
+		if err != nil || newer.log.area != h.log.area || newer.log.salt != h.log.salt || newer.seq >= rec.seq {
+			return h, h.log.malformed(rec.record)
+		}
+		if newer.seq <= h.seq {
+			break
+		}
+		// The header knows its place in the ring, but not how often the log had gone round.
+		laps := (rec.at - newer.log.start) / h.log.size() * h.log.size()
+		newer.log.start, newer.log.tail, newer.label = newer.log.start+laps, newer.log.tail+laps, h.label
+		r.m.header = p
+		return newer, nil
 	}
-	if leftover > 0 {
-		m.dropped = max(m.dropped+strays, 1)
-		m.disk.log.Warn("dropped torn commits from the end of the log", "commits", m.dropped)
+	return h, nil
+}
+
+func (r *recovery) replay(h *header) error {
+	m := r.m
+	h.m = m
+	m.reusable.Store(int64(h.log.start))
+	m.advanceDurably(h.state)
+	m.visible.Store(m.durable)
+	tx := m.tryWriter().newTx()
+	defer tx.end()
+	tx.current.seq, tx.unlogged, tx.replaying, tx.spillAt = h.seq, true, true, math.MaxInt
+	for i := range r.records {
+		rec, log := &r.records[i], &tx.current.log
+		if rec.seq <= h.seq {
+			continue
+		}
+		if err := r.lost(tx.replay(rec)); err != nil {
+			return err
+		}
+		tx.current.seq, tx.err = max(rec.seq, tx.Seq()), nil
+		log.last, log.tail, log.lastSum, log.proven = rec.at, rec.after, rec.sum, max(log.proven, rec.proven)
 	}
-	if err := m.cutShort(&m.durable.state); err != nil {
-		m.disk.breakWith(err)
+	if tx.Seq() > h.seq {
+		m.advanceDurably(tx.current)
 	}
+	return nil
 }
 
 func (m *Manager) cutShort(st *state) error {
 	size, err := m.disk.file.Size()
+	if p := m.disk.patched; p != nil {
+		size = max(size, p.size)
+	}
 	if end := st.vars[varEnd]; err == nil && uint64(size/PageSize) < end {
 		return fault.Corruptf("the file is cut at page %d of %d", size/PageSize, end)
 	}
 	return err
 }
 
-// landed reports whether all that a commit wrote reached the disk: the file's
-// growth, and the data that its record vouches for.
-func (m *Manager) landed(r record, budget *int) (bool, error) {
-	if r.end > m.disk.pages() {
+// landed reports whether all that a commit wrote outside its record reached the
+// disk: the data that it vouches for, and with that the file's growth.
+func (m *Manager) landed(r *parsedRecord, budget *int) (bool, error) {
+	if r.end > m.disk.pages() && (r.vouches || !r.extended) {
 		return false, nil
 	}
 	var sum crc.Double
 	var buf []byte
 	var err error
-	p := bodyReader{rest: r.body}
+	p := r.ranges
 	p.ranges(func(off Offset, size int) bool {
 		if *budget -= size; *budget < 0 {
 			err = errTooMuchToVerify
@@ -123,33 +189,65 @@ const maxVerifyBytes = 256 << 20
 var errTooMuchToVerify = fault.Corruptf("the log vouches for more unsynced data than there can be")
 
 // tidy makes a recovered store safe to build on.
-func (m *Manager) tidy(headers *[headerPages]page, leftover int) error {
-	// After a killed process, what was just read may be in the page cache only.
-	if err := m.syncNow(); err != nil {
+func (r *recovery) tidy(headers *[headerPages]page) error {
+	m, log := r.m, r.m.durable.log
+	if err := r.syncUnproven(); err != nil {
 		return err
 	}
-	changed := leftover > 0
 	// A dropped record must go, or a later write of the same data would revive it.
-	if err := m.disk.writeZeros(m.durable.log.tail(), int64(leftover)); err != nil {
+	if err := m.erase(log, r.leftovers); err != nil {
 		return err
 	}
-	for at := range PageNo(headerPages) {
-		if headers[at] != *m.header {
-			m.disk.log.Warn("rewriting a header that was stale or damaged", "page", at)
-			if err := m.disk.write(m.header[:], at.Offset()); err != nil {
-				return err
-			}
-			changed = true
-		}
+	spare := new(page)
+	_ = m.disk.read(spare[:], log.spare().Offset())
+	// One at a time, and last the one that was read: one must be whole at all times.
+	places := []PageNo{log.spare(), 1, 0}
+	if r.headerAt == 1 {
+		places[1], places[2] = 0, 1
 	}
-	if spare, at := new(page), m.durable.log.spare().Offset(); m.disk.read(spare[:], at) != nil || *spare != *m.header {
-		if err := m.disk.write(m.header[:], at); err != nil {
+	for _, at := range places {
+		found := spare
+		if at < headerPages {
+			found = &headers[at]
+		}
+		if *found == *m.header {
+			continue
+		}
+		if at < headerPages {
+			m.disk.log.Warn("rewriting a header that was stale or damaged", "page", at)
+		}
+		if err := m.writeSynced(m.header[:], at.Offset()); err != nil {
 			return err
 		}
-		changed = true
 	}
-	if changed {
-		return m.syncNow()
+	return nil
+}
+
+// syncUnproven syncs what may be in the page cache only, after a killed process.
+// That is the header and the last records alone, if those hold all their values:
+// syncing the values in their places too would make Open slow.
+func (r *recovery) syncUnproven() error {
+	m, log := r.m, r.m.durable.log
+	unproven := r.records[len(r.records):]
+	if i := slices.IndexFunc(r.records, func(rec parsedRecord) bool { return rec.seq > r.proven }); i >= 0 {
+		unproven = r.records[i:]
+	}
+	if m.disk.ranges == nil || len(unproven) == 0 || len(unproven) > 64 ||
+		slices.ContainsFunc(unproven, func(rec parsedRecord) bool { return rec.vouches || !rec.extended }) {
+		return m.syncFile()
+	}
+	spans := [][2]Offset{{0, headerPages * PageSize}}
+	for _, rec := range unproven {
+		spans = append(spans, [2]Offset{log.offset(rec.at), Offset(rec.after - rec.at)})
+	}
+	for _, span := range spans {
+		b := make([]byte, span[1])
+		if err := m.disk.readPlain(b, span[0]); err != nil {
+			return m.syncFile()
+		}
+		if err := m.writeSynced(b, span[0]); err != nil {
+			return err
+		}
 	}
 	return nil
 }

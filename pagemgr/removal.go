@@ -17,7 +17,7 @@ import (
 type removalWatch struct {
 	file vfs.File
 	path string
-	log  *slog.Logger // nil is slog.Default: this must not go unheard
+	log  *slog.Logger // nil is slog.Default
 
 	quiet  atomic.Bool // a look is due anyway, or the warning has been given
 	mu     sync.Mutex

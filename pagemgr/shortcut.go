@@ -26,11 +26,12 @@ const allChanged = math.MaxUint32
 
 func changedBit(i Index) uint64 { return 1 << (i / 2 % 32) }
 
-// newTree returns a tree as a checkpoint left it. Only fetches need shortcuts.
-func newTree(a Array, root ref, height int) tree {
-	t := tree{root: &node{home: root}, height: height}
-	if a.list() == Translation {
-		t.shortcuts = make(shortcuts, min(uint64(1)<<(fanoutLog*min(height, maxHeight)), maxShortcuts))
+// newTree returns a tree as a checkpoint left it, in a store of end pages. Only
+// fetches need shortcuts. A sparse array can have leaves past those, but few in use.
+func newTree(a Array, root *node, height int, end PageNo) tree {
+	t := tree{root: root, height: height}
+	if a.list() == Translation && root != nil {
+		t.shortcuts = make(shortcuts, min(uint64(1)<<(fanoutLog*min(height, maxHeight)), 8*uint64(end), maxShortcuts))
 	}
 	return t
 }
@@ -70,7 +71,7 @@ func (v *View) Shortcut(a Array, i Index) (Offset, bool) {
 // Mapping returns the file's mapping, or nil if there is none or the view has
 // data that is not in the file yet.
 func (v *View) Mapping() *vfs.Mapping {
-	if v.pending != nil {
+	if v.work != nil {
 		return nil
 	}
 	return v.state.m.disk.mapping.Load()

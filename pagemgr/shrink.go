@@ -32,7 +32,7 @@ func (tx *Tx) Vacate(limit PageNo, most int) (more bool) {
 			return !more
 		})
 		for _, leaf := range leaves {
-			tx.ownLeaf(a, leaf)
+			tx.touchLeaf(a, leaf)
 		}
 	}
 	return more

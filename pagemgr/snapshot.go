@@ -18,6 +18,19 @@ type snapshot struct {
 	}
 	state
 	replaced time.Time // when a newer one became visible; guarded by Manager.mu
+	failed   error     // why it will never be durable; likewise
+
+	// filled is closed once its values are in their places, or fillErr says why
+	// not. It is nil if they were there when it was published.
+	filled  chan struct{}
+	fillErr error
+}
+
+func (s *snapshot) awaitFilled() error {
+	if s.filled != nil {
+		<-s.filled
+	}
+	return s.fillErr
 }
 
 const pinStripes = 16

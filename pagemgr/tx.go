@@ -22,6 +22,9 @@ type Tx struct {
 	horizon Seq
 
 	epoch, firstEpoch epoch
+	level             epoch       // the first of the innermost savepoint, or else of the transaction
+	spillAt           int         // dirty bytes
+	installed         *checkpoint // the background checkpoint that the commit puts in force
 
 	unlogged  bool   // the commit must be a checkpoint, so changes are not listed
 	replaying bool   // recovery's: nothing may be written
@@ -35,6 +38,21 @@ type scratch struct {
 	changes []change
 	record  []byte
 	saved   []savepoint
+	undo    []undo
+	line    line
+	recent  [numArrays]recentLeaf
+}
+
+// undo takes back what was added to a leaf that older states share.
+type undo struct {
+	*delta
+	before progress
+}
+
+// recentLeaf is the last leaf of an array that the transaction looked up.
+type recentLeaf struct {
+	leaf uint64
+	node *node
 }
 
 var scratches = sync.Pool{New: func() any { return new(scratch) }}
@@ -55,6 +73,7 @@ func (m *Manager) Begin(ctx context.Context) (*Tx, error) {
 	}
 	tx := w.newTx()
 	tx.pin = pin
+	w.began()
 	tx.releaseRetired()
 	if err := tx.Fail(m.WriteErr()); err != nil {
 		tx.end()
@@ -69,19 +88,52 @@ func (w *writer) newTx() *Tx {
 	tx := &Tx{writer: w, scratch: scratches.Get().(*scratch), owner: claims.NewOwner()}
 	m.mu.Lock()
 	tx.base = m.head.Load()
-	oldest := m.oldest().seq
+	oldest, rewound := m.oldest().seq, m.rewound
+	m.rewound = false
 	tx.horizon = min(oldest, m.durable.seq, m.durable.log.proven+1+Seq(m.limits.FalseProof))
 	m.mu.Unlock()
 	m.disk.unmapOutgrown(tx.base.seq+1, oldest)
 	tx.current = tx.base.state
 	tx.current.seq, tx.current.credit = tx.current.seq+1, 0
-	tx.View = View{state: &tx.current, pending: &tx.data}
+	tx.View = View{state: &tx.current, work: tx.scratch}
 	tx.newEpoch()
-	tx.firstEpoch = tx.epoch
+	tx.firstEpoch, tx.level = tx.epoch, tx.epoch
+	tx.spillAt = max(m.limits.DirtyBytes*9/8, tx.base.dirtyBytes+m.limits.DirtyBytes/4)
+	if rewound {
+		tx.forgetFailedCommits()
+	}
 	return tx
 }
 
-func (tx *Tx) newEpoch() { tx.epoch = epoch(tx.m.epochs.Add(1)) }
+func (tx *Tx) newEpoch() {
+	tx.writer.epoch++
+	tx.epoch, tx.current.epoch = tx.writer.epoch, tx.writer.epoch
+}
+
+// forgetFailedCommits takes back the edits that commits newer than the base have
+// left in its leaves.
+func (tx *Tx) forgetFailedCommits() {
+	for a := range Array(numArrays) {
+		tx.walk(a, func(n *node, _ int, _ uint64) bool {
+			if n.delta != nil {
+				n.revert(progress{used: n.usedAt(tx.base.epoch)})
+			}
+			return n.dirty()
+		})
+	}
+}
+
+// revertTo keeps the first n entries of undo, and carries out the rest.
+func (tx *Tx) revertTo(n int) {
+	for _, u := range slices.Backward(tx.undo[n:]) {
+		u.revert(u.before)
+	}
+	tx.undo = slices.Delete(tx.undo, n, len(tx.undo))
+	tx.forgetReads()
+}
+
+// forgetReads empties the transaction's caches, when leaves have been replaced.
+func (s *scratch) forgetReads() { s.line.at, s.recent = 0, [numArrays]recentLeaf{} }
 
 // Seq returns the number that the transaction's commit will have.
 func (tx *Tx) Seq() Seq { return tx.current.seq }
@@ -101,7 +153,7 @@ func (tx *Tx) Rollback() error {
 		return nil
 	}
 	tx.end()
-	return tx.m.await(tx.base.seq)
+	return tx.m.await(tx.base)
 }
 
 // end gives up all that the transaction took, and lets the next one start.
@@ -109,53 +161,14 @@ func (tx *Tx) end() {
 	if tx.allocated {
 		tx.m.space.dropClaims(tx.owner)
 	}
+	tx.revertTo(0)
 	tx.data.reset()
 	tx.changes, tx.saved = tx.changes[:0], slices.Delete(tx.saved, 0, len(tx.saved))
 	scratches.Put(tx.scratch)
-	tx.scratch, tx.pending = nil, nil
+	tx.scratch, tx.work = nil, nil
 	tx.err = fault.ErrTxDone
 	if tx.pin != (Pin{}) {
 		tx.pin.Release()
 	}
 	tx.release()
-}
-
-// savepoint is a state that a transaction can return to.
-type savepoint struct {
-	state   state
-	err     error
-	flushes int
-	writes  int
-	changes int
-}
-
-// Save opens a savepoint, which Restore or Keep must close. While one is open
-// the caller must not overwrite, discard or free what it wrote before it.
-func (tx *Tx) Save() {
-	tx.newEpoch()
-	tx.saved = append(tx.saved, savepoint{tx.current, tx.err, tx.data.flushes, len(tx.data.writes), len(tx.changes)})
-}
-
-// Keep closes the newest savepoint and keeps the changes made since.
-func (tx *Tx) Keep() { tx.saved = slices.Delete(tx.saved, len(tx.saved)-1, len(tx.saved)) }
-
-// Restore closes the newest savepoint and undoes all since, failures included.
-func (tx *Tx) Restore() {
-	sp := &tx.saved[len(tx.saved)-1]
-	tx.newEpoch()
-	tx.current, tx.err, tx.changes = sp.state, sp.err, tx.changes[:sp.changes]
-	if tx.data.flushes == sp.flushes {
-		tx.data.truncate(sp.writes)
-	} else {
-		tx.data.truncate(0)
-	}
-	tx.Keep()
-}
-
-// Saved returns a view of the newest open savepoint, if there is one.
-func (tx *Tx) Saved() (View, bool) {
-	if len(tx.saved) == 0 {
-		return View{}, false
-	}
-	return View{state: &tx.saved[len(tx.saved)-1].state}, true
 }

@@ -2,14 +2,13 @@ package pagemgr
 
 import (
 	"cmp"
-
-	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // state is the whole store at one Seq. Copying it takes a snapshot.
 type state struct {
 	m     *Manager
 	seq   Seq
+	epoch epoch
 	trees [numArrays]tree
 	vars  [numVars]uint64
 	log   logState
@@ -35,9 +34,9 @@ func branch(leaf uint64, height int) uint8 { return uint8(leaf >> (fanoutLog * (
 // Err, so a caller checks once, after all its reads and before it trusts them.
 // It is four words, the most that the compiler keeps in registers.
 type View struct {
-	state   *state
-	pending *writeBuffer // a transaction's data that is not in the file yet
-	err     error
+	state *state
+	work  *scratch // the writing transaction's, with its data that is not in the file yet
+	err   error
 }
 
 // Err returns the first error that the view met.
@@ -52,7 +51,7 @@ func (v *View) Fail(err error) error {
 }
 
 // Fork returns a view of the same state with no error.
-func (v *View) Fork() View { return View{state: v.state, pending: v.pending} }
+func (v *View) Fork() View { return View{state: v.state, work: v.work} }
 
 // Var returns a variable.
 func (v *View) Var(x Var) uint64 { return v.state.vars[x] }
@@ -66,7 +65,7 @@ func (v *View) Reach() PageNo { return v.state.m.disk.pages() }
 // Read fills dst with the data at off, which the caller verifies. Data that a
 // transaction has just written must be read in the pieces that it was written in.
 func (v *View) Read(dst []byte, off Offset) error {
-	if v.pending != nil && v.pending.read(dst, off) {
+	if v.work != nil && v.work.data.read(dst, off) {
 		return nil
 	}
 	return v.state.m.disk.read(dst, off)
@@ -75,10 +74,23 @@ func (v *View) Read(dst []byte, off Offset) error {
 // ReadOnce is Read for bulk data that is passed through. It goes around the
 // mapping, where it would pay for page faults and swell the resident set.
 func (v *View) ReadOnce(dst []byte, off Offset) error {
-	if v.pending != nil && v.pending.read(dst, off) {
+	if v.work != nil && v.work.data.read(dst, off) {
 		return nil
 	}
 	return v.state.m.disk.readPlain(dst, off)
+}
+
+// ReadAhead says that much of the file is about to be read, until the result is
+// called. If it is not in memory, that makes the reading many times faster.
+func (v *View) ReadAhead() (end func()) { return v.state.m.disk.readAhead() }
+
+// Page fills words with those of the page that holds word i, freshly verified.
+func (v *View) Page(a Array, i Index, words *[PageSize]byte) {
+	if n := v.leaf(a, uint64(i/WordsPerPage)); n == nil {
+		*words = zeroPage
+	} else {
+		_ = v.Fail(v.state.m.disk.readLeaf(words, n, a, v.state.epoch))
+	}
 }
 
 // Get returns a word.
@@ -92,44 +104,44 @@ func (v *View) Get(a Array, i Index) uint64 {
 
 // Pair returns the words at i, which is even, and after it.
 func (v *View) Pair(a Array, i Index) (uint64, uint64) {
-	if off, ok := v.Shortcut(a, i); ok {
-		return v.pairAt(off)
+	if v.work == nil {
+		if off, ok := v.Shortcut(a, i); ok {
+			return v.pairAt(off)
+		}
 	}
 	n := v.leaf(a, uint64(i/WordsPerPage))
 	if n == nil {
 		return 0, 0
 	}
-	v.state.trees[a].shortcuts.open(i, n)
+	if v.work == nil {
+		v.state.trees[a].shortcuts.open(i, n)
+	}
 	return v.pairOf(n, a, int(i%WordsPerPage))
 }
 
 func (v *View) pairOf(n *node, a Array, at int) (even, odd uint64) {
-	if n.filter&filterBit(at) == 0 {
+	if n.delta == nil || !n.mayHave(at) {
 		return v.basePair(n, a, at)
 	}
-	hasEven, hasOdd := false, false
-	for _, e := range n.edits {
-		if int(e.at) == at {
-			even, hasEven = e.value, true
-		} else if int(e.at) == at+1 {
-			odd, hasOdd = e.value, true
-		}
+	edited, found := n.pair(at, v.state.epoch)
+	if found != 3 {
+		even, odd = v.basePair(n, a, at)
 	}
-	if hasEven && hasOdd {
-		return even, odd
+	if found&1 != 0 {
+		even = edited[0]
 	}
-	baseEven, baseOdd := v.basePair(n, a, at)
-	if hasEven {
-		return even, baseOdd
-	} else if hasOdd {
-		return baseEven, odd
+	if found&2 != 0 {
+		odd = edited[1]
 	}
-	return baseEven, baseOdd
+	return even, odd
 }
 
 func (v *View) basePair(n *node, a Array, at int) (uint64, uint64) {
-	if n.copy != nil {
-		return word(n.copy, at), word(n.copy, at+1)
+	if words := n.copied(); words != nil {
+		return word(words, at), word(words, at+1)
+	}
+	if v.work != nil {
+		return v.verifiedPair(n, a, at)
 	}
 	sound := PageNo(n.sound.Load())
 	if sound == 0 {
@@ -152,11 +164,11 @@ func (v *View) pairAt(off Offset) (uint64, uint64) {
 
 // Confirm sets Err if the page from which a word was read has been damaged since
 // it was verified, which is done once. It is for a reader about to act on a word
-// that no value's checksum vouches for. A Tx confirms what it changes by itself.
+// that no value's checksum vouches for. A Tx verifies all that it reads by itself.
 func (v *View) Confirm(a Array, i Index) { v.confirm(v.leaf(a, uint64(i/WordsPerPage)), a, i) }
 
 func (v *View) confirm(n *node, a Array, i Index) {
-	if n == nil || n.copy != nil {
+	if n == nil || n.copied() != nil {
 		return
 	}
 	shortcuts := v.state.trees[a].shortcuts
@@ -173,6 +185,17 @@ func (v *View) confirm(n *node, a Array, i Index) {
 
 // leaf returns a leaf by its number, or nil if it is all zeros.
 func (v *View) leaf(a Array, leaf uint64) *node {
+	if v.work == nil {
+		return v.findLeaf(a, leaf)
+	}
+	recent := &v.work.recent[a]
+	if recent.node == nil || recent.leaf != leaf {
+		*recent = recentLeaf{leaf, v.findLeaf(a, leaf)}
+	}
+	return recent.node
+}
+
+func (v *View) findLeaf(a Array, leaf uint64) *node {
 	t := &v.state.trees[a]
 	if !t.covers(leaf) {
 		return nil
@@ -200,13 +223,18 @@ func (v *View) children(n *node, a Array) *children {
 		_ = v.Fail(err)
 		return &noChildren
 	}
+	v.countDirectory()
+	n.kids.Store(kids)
+	return kids
+}
+
+// countDirectory notes that one more is in memory, and now and then lets all go.
+func (v *View) countDirectory() {
 	if v.state.m.directoriesRead.Add(1)%maxDirectories == 0 {
 		for _, t := range v.state.trees {
 			forget(t.root, t.height)
 		}
 	}
-	n.kids.Store(kids)
-	return kids
 }
 
 // maxDirectories bounds the heap that unchanged directories take, to about 12 MiB.
@@ -223,99 +251,4 @@ func forget(n *node, height int) {
 			forget(kid, height-1)
 		}
 	}
-}
-
-// Next returns the first word at or after from that is not 0, or a value of 0
-// if there is none. If it meets damage, it returns the first index past that.
-func (v *View) Next(a Array, from Index) (i Index, value uint64) {
-	t := &v.state.trees[a]
-	if v.err != nil || !t.covers(uint64(from/WordsPerPage)) {
-		return from, 0
-	}
-	budget := v.nodeBudget()
-	return v.next(t.root, t.height, a, from, &budget)
-}
-
-// nodeBudget returns more nodes than a tree can have. Directories that share
-// their children could make a few pages stand for 2^48.
-func (v *View) nodeBudget() uint64 { return uint64(v.Reach()) + v.state.dirtyPages + 2*fanout }
-
-// spend takes one node from a budget, and reports whether there was one left.
-func (v *View) spend(budget *uint64, a Array) bool {
-	if *budget == 0 {
-		_ = v.Fail(fault.Corruptf("%v has more pages than the file", a.list()))
-		return false
-	}
-	*budget--
-	return true
-}
-
-// next searches under n. Without a find, it returns the index after n's last.
-func (v *View) next(n *node, height int, a Array, from Index, budget *uint64) (Index, uint64) {
-	span := Index(WordsPerPage) << (fanoutLog * height)
-	end := from - from%span + span
-	if n == nil {
-		return end, 0
-	}
-	if !v.spend(budget, a) {
-		return maxIndex + 1, 0
-	}
-	if height == 0 {
-		at, value := v.nextInLeaf(n, a, int(from%WordsPerPage))
-		return end - span + Index(at), value
-	}
-	kids := v.children(n, a)
-	if v.err != nil {
-		return end, 0
-	}
-	var value uint64
-	for from < end && value == 0 && v.err == nil {
-		from, value = v.next(kids.get(branch(uint64(from/WordsPerPage), height)), height-1, a, from, budget)
-	}
-	return from, value
-}
-
-func (v *View) nextInLeaf(n *node, a Array, at int) (int, uint64) {
-	if n.dropped() {
-		return WordsPerPage, 0
-	}
-	even, odd := v.pairOf(n, a, at&^1)
-	switch {
-	case v.err != nil:
-		return WordsPerPage, 0
-	case at&1 == 0 && even != 0:
-		return at, even
-	case odd != 0:
-		return at | 1, odd
-	}
-	words := n.copy
-	if words == nil || len(n.edits) > 0 {
-		words = pageBuffers.Get().(*page)
-		defer pageBuffers.Put(words)
-		if v.Fail(v.state.m.disk.readLeaf(words, n, a)) != nil {
-			return WordsPerPage, 0
-		}
-	}
-	for ; at < WordsPerPage; at++ {
-		if value := word(words, at); value != 0 {
-			return at, value
-		}
-	}
-	return WordsPerPage, 0
-}
-
-// walk calls visit for the nodes of a tree, parents first, and goes below a
-// directory only if visit returns true. first is the number of n's first leaf.
-func (v *View) walk(a Array, visit func(n *node, height int, first uint64) bool) {
-	budget := v.nodeBudget()
-	var descend func(n *node, height int, first uint64)
-	descend = func(n *node, height int, first uint64) {
-		if n == nil || !v.spend(&budget, a) || !visit(n, height, first) || height == 0 {
-			return
-		}
-		for i, kid := range v.children(n, a).all() {
-			descend(kid, height-1, first+uint64(i)<<(fanoutLog*(height-1)))
-		}
-	}
-	descend(v.state.trees[a].root, v.state.trees[a].height, 0)
 }

@@ -58,6 +58,8 @@ func (db *DB) withImage(fn func(*pagemgr.Image, *Tx) error) error {
 		return err
 	}
 	defer im.Release()
+	v := im.View()
+	defer v.ReadAhead()()
 	tx := &Tx{managed: true}
 	err = fn(im, tx.attach(db, &readTx{snapshot: snapshot{translation.NewReader(im.View())}}, nil))
 	if db.pages.Closed() {

@@ -102,6 +102,7 @@ func (c *compaction) pass() error {
 		return err
 	}
 	v := pin.View()
+	defer v.ReadAhead()()
 	mover, err := rwstore.Plan(&v)
 	table := translation.NewReader(v)
 	c.Total = table.Records()

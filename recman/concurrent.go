@@ -49,6 +49,7 @@ func (db *DB) WriteConcurrent(ctx context.Context, fn func(*Tx) error) error {
 		if err := new(Tx).attach(db, o, o).run(unlessCancelled(ctx, run)); !o.lost {
 			return err
 		}
+		db.conflicts.Add(1)
 		streams.lose(o)
 	}
 	return db.WriteContext(ctx, run)

@@ -4,8 +4,11 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"log/slog"
 	"runtime"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -350,4 +353,40 @@ func TestWriteContextGivesUpWaiting(t *testing.T) {
 		require.NoError(t, db.WriteContext(background, insert))
 		require.EqualValues(t, 1, must(db.Stats()).Records)
 	})
+}
+
+func TestAForgottenWriterIsReported(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var warnings strings.Builder
+		db := newMemoryDB(t, &Options{Logger: slog.New(slog.NewTextHandler(&warnings, nil))})
+		_, file, line, _ := runtime.Caller(0)
+		forgotten := must(db.BeginWrite())
+		for range 3 {
+			go func() { assert.NoError(t, insertOne(db)) }()
+		}
+		time.Sleep(4 * time.Second)
+		stats := must(db.Stats())
+		require.Equal(t, []any{4 * time.Second, 3}, []any{stats.WriterAge, stats.Waiters})
+		time.Sleep(time.Minute)
+		require.NoError(t, forgotten.Rollback())
+		synctest.Wait()
+		require.Equal(t, 1, strings.Count(warnings.String(), fmt.Sprintf("%s:%d", file, line+1)), warnings.String())
+		stats = must(db.Stats())
+		require.Equal(t, []any{time.Duration(0), 0, int64(3)}, []any{stats.WriterAge, stats.Waiters, stats.Commits})
+	})
+}
+
+func TestStatsCount(t *testing.T) {
+	db, runs := newSimDB(t, new(simdisk.Disk), nil), 0
+	id, before := must(db.Insert(0)), must(db.Stats())
+	require.NoError(t, db.WriteConcurrent(background, func(tx *Tx) error {
+		if runs++; runs == 1 {
+			require.NoError(t, db.Update(id, 1))
+		}
+		return tx.Update(id, 2)
+	}))
+	s := must(db.Stats())
+	require.Equal(t, []int64{2, 2, 1, 0}, []int64{s.Commits - before.Commits, s.Syncs - before.Syncs, s.Conflicts, s.Checkpoints})
+	require.NoError(t, db.Compact(background))
+	require.Positive(t, must(db.Stats()).Checkpoints)
 }

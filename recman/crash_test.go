@@ -185,6 +185,19 @@ func TestSweepNoticesEarlyReuse(t *testing.T) {
 	})
 }
 
+func TestSweepNoticesValuesThatAreNeverSyncedInTheirPlaces(t *testing.T) {
+	requireCaught(t, func() *sweep {
+		// The log is used again after a checkpoint, whose sync of the whole file is left out.
+		return &sweep{workload: workloads[5], skip: func(c simdisk.Call) bool { return c == simdisk.Call{Op: simdisk.Sync} }}
+	})
+}
+
+func TestSweepNoticesAMissingSyncOfARecord(t *testing.T) {
+	requireCaught(t, func() *sweep {
+		return &sweep{workload: workloads[5], skip: func(c simdisk.Call) bool { return c.Op == simdisk.Sync && c.Len%pageSize != 0 }}
+	})
+}
+
 const killedWriterEnv = "GOJDBM_TEST_KILLED_WRITER"
 
 // counterValue is what record i holds once the counter is n.

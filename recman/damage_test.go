@@ -175,10 +175,10 @@ func TestAnOlderVersionInTheSameSlotIsDamage(t *testing.T) {
 	db := must(openSim(disk, nil, setup.Limits{}))
 	must(db.InsertBytes(noise(0, 100))) // keeps the block in place
 	id := must(db.InsertBytes(noise(1, 100)))
-	first := int64(bytes.Index(disk.Bytes(), noise(1, 100)))
+	first := int64(bytes.LastIndex(disk.Bytes(), noise(1, 100)))
 	require.NoError(t, db.UpdateBytes(id, noise(2, 100)))
 	require.NoError(t, db.UpdateBytes(id, noise(3, 100)))
-	require.EqualValues(t, first, bytes.Index(disk.Bytes(), noise(3, 100)), "the slot is used again")
+	require.EqualValues(t, first, bytes.LastIndex(disk.Bytes(), noise(3, 100)), "the slot is used again")
 
 	disk.Damage(first, noise(1, 100))
 	_, err := db.FetchBytes(id, nil)

@@ -25,7 +25,8 @@ type DB struct {
 
 	table       translation.Table
 	recentNames [256]atomic.Pointer[foundName]
-	starved     atomic.Bool   // a write has been refused for lack of space
+	starved     atomic.Bool // a write has been refused for lack of space
+	conflicts   atomic.Int64
 	compacting  chan struct{} // full while Compact runs
 
 	// shared is what maps, tables and caches keep for the length of the DB.

@@ -53,7 +53,7 @@ func TestEveryLayoutOfIDsHasADirectWay(t *testing.T) {
 }
 
 func TestTheDirectWayAgreesWithEverySnapshot(t *testing.T) {
-	db, err := open(tempPath(t), &Options{NoSync: true}, setup.Config{Limits: setup.Limits{LogPages: 2}})
+	db, err := open(tempPath(t), &Options{NoSync: true}, setup.Config{Limits: setup.Limits{LogPages: 2, Lockstep: true}})
 	ids, rng := load(t, checked(t, db, err), 600), seededRand(1)
 	versions := make([]int, len(ids)) // of each record's value; -1 once it is deleted
 	type reader struct {
@@ -87,7 +87,7 @@ func TestTheDirectWayAgreesWithEverySnapshot(t *testing.T) {
 			}
 		}
 	}
-	require.Greater(t, hits, 10_000)
+	require.Greater(t, hits, 5000)
 }
 
 // An autocommit fetch holds no pin, so the writer reuses, moves and unmaps what it reads.

@@ -51,8 +51,10 @@ func newMemoryDB(t testing.TB, opts *Options) *DB {
 	return checked(t, db, err)
 }
 
+// openSim opens a store whose calls to the disk depend on nothing but its workload.
 func openSim(disk *simdisk.Disk, opts *Options, limits setup.Limits) (*DB, error) {
-	return open("simulated", opts, setup.Config{File: disk.Open(), Limits: limits})
+	limits.Lockstep = true
+	return OpenOn(disk.Open(), opts, limits)
 }
 
 func newSimDB(t testing.TB, disk *simdisk.Disk, opts *Options) *DB {

@@ -48,11 +48,12 @@ func (r *paperReader) own(first, count uint64, use string) {
 func readByThePaper(t *testing.T, file []byte) *paperReader {
 	r := &paperReader{t: t, file: file, pages: map[uint64]string{}, pieces: map[[2]uint64]bool{}, features: map[string]bool{}}
 	h := r.page(0)
-	require.Equal(t, "gojdbm\x00\xdb\x01\x00\x00\x00", string(h[:12]))
+	require.Equal(t, "gojdbm\x00\xdb", string(h[:8]))
+	require.Contains(t, []uint32{1, 2}, le.Uint32(h[8:]))
 	require.Equal(t, crc(h[:12])^crc(h[16:512]), le.Uint32(h[12:]))
 	require.Equal(t, crc(h[516:])^crc(make([]byte, page-516)), le.Uint32(h[512:]))
 	require.Equal(t, h[508:512], h[512:516])
-	for _, zeros := range [][]byte{h[16:24], h[65+h[64] : 128], h[468:508], h[516:528], h[848:]} {
+	for _, zeros := range [][]byte{h[16:24], h[65+h[64] : 128], h[468:472], h[484:508], h[516:528], h[848:]} {
 		require.Equal(t, make([]byte, len(zeros)), zeros)
 	}
 	logFirst, logPages := le.Uint64(h[48:]), le.Uint64(h[56:])
@@ -61,6 +62,23 @@ func readByThePaper(t *testing.T, file []byte) *paperReader {
 	r.own(0, 2, "header")
 	r.own(logFirst, logPages, "log")
 	r.label = string(h[65:][:h[64]])
+	records := r.readLog(file[logFirst*page:][:(logPages-1)*page], h)
+	// Start from the last checkpoint that a record holds, and put the logged values in their places.
+	settled, base := le.Uint64(h[24:]), h
+	for _, rec := range records {
+		if settled = max(settled, rec.settled); rec.header != nil && le.Uint64(rec.header[24:]) > le.Uint64(base[24:]) {
+			base, r.features["checkpoint in a record"] = rec.header, true
+		}
+	}
+	r.file, h = bytes.Clone(file), base
+	for _, rec := range records {
+		for _, v := range rec.values {
+			if rec.seq > settled {
+				r.features["lost value"] = r.features["lost value"] || !bytes.HasPrefix(r.file[v.at:], v.data)
+				copy(r.file[v.at:], v.data)
+			}
+		}
+	}
 	for i := range r.vars {
 		r.vars[i] = le.Uint64(h[128+8*i:])
 	}
@@ -68,7 +86,16 @@ func readByThePaper(t *testing.T, file []byte) *paperReader {
 		r.arrays[a] = map[uint64]uint64{}
 		r.readTree(a, h[528+16*a:], int(h[448+a]), 0)
 	}
-	r.readLog(file[logFirst*page:][:(logPages-1)*page], h)
+	for _, rec := range records {
+		if rec.seq <= le.Uint64(h[24:]) {
+			continue
+		}
+		data := r.apply(rec.body)
+		require.Equal(t, r.vars[0], rec.end)
+		if crc(data)^crc32.ChecksumIEEE(data) == rec.dataSum && len(data) > 0 {
+			r.features["data range"] = true // an earlier commit's may be overwritten by now
+		}
+	}
 	return r
 }
 
@@ -98,24 +125,49 @@ func (r *paperReader) readTree(array int, ref []byte, height int, leaf uint64) {
 	}
 }
 
-func (r *paperReader) readLog(log, h []byte) {
-	var lastCRC uint32
-	for at, seq := 0, le.Uint64(h[24:])+1; ; seq++ {
-		starts := func(at int) bool { return bytes.HasPrefix(log[at:], h[40:48]) && le.Uint64(log[at+16:]) == seq }
-		if aligned := (at + 511) / 512 * 512; starts(aligned) {
-			at, r.features["aligned record"] = aligned, true
-		} else if r.features["packed record"] = r.features["packed record"] || starts(at); !starts(at) {
-			return
+type paperRecord struct {
+	seq, settled, end uint64
+	dataSum           uint32
+	header            []byte
+	values            []paperValue
+	body              *bytes.Buffer // from the data ranges on
+}
+
+type paperValue struct {
+	at   uint64
+	data []byte
+}
+
+func (r *paperReader) readLog(log, h []byte) (records []paperRecord) {
+	lastCRC := le.Uint32(h[480:])
+	for at, seq := int(le.Uint64(h[472:])), le.Uint64(h[24:])+1; ; seq++ {
+		starts := func(at int) bool {
+			return at+24 <= len(log) && bytes.HasPrefix(log[at:], h[40:48]) && le.Uint64(log[at+16:]) == seq
 		}
-		record := log[at:][:le.Uint32(log[at+12:])]
+		switch aligned := (at + 511) / 512 * 512; {
+		case starts(aligned):
+			at, r.features["aligned record"] = aligned, true
+		case starts(at):
+			r.features["packed record"] = true
+		case starts(0):
+			at, r.features["wrapped log"] = 0, true
+		default:
+			return records
+		}
+		record := log[at:][:le.Uint32(log[at+12:])&^(1<<31)]
 		require.Equal(r.t, []uint32{crc(record[12:]), lastCRC}, []uint32{le.Uint32(record[8:]), le.Uint32(record[40:])})
 		require.Less(r.t, le.Uint64(record[24:]), seq)
 		at, lastCRC = at+len(record), le.Uint32(record[8:])
-		data := r.apply(bytes.NewBuffer(record[48:]))
-		require.Equal(r.t, r.vars[0], le.Uint64(record[32:]))
-		if crc(data)^crc32.ChecksumIEEE(data) == le.Uint32(record[44:]) && len(data) > 0 {
-			r.features["data range"] = true // an earlier commit's may be overwritten by now
+		rec := paperRecord{seq: seq, end: le.Uint64(record[32:]), dataSum: le.Uint32(record[44:]), body: bytes.NewBuffer(record[48:])}
+		if le.Uint32(record[12:])>>31 == 1 {
+			if rec.settled = seq - get(binary.ReadUvarint(rec.body)); rec.body.Next(1)[0] == 1 {
+				rec.header = rec.body.Next(1024)
+			}
+			for n := get(binary.ReadUvarint(rec.body)); n != 0; n = get(binary.ReadUvarint(rec.body)) {
+				rec.values = append(rec.values, paperValue{get(binary.ReadUvarint(rec.body)), rec.body.Next(int(n))})
+			}
 		}
+		records = append(records, rec)
 	}
 }
 

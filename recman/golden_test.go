@@ -2,10 +2,14 @@ package recman_test
 
 import (
 	"bytes"
+	"compress/gzip"
 	"context"
+	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"maps"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -15,6 +19,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/btree"
 	"github.com/gojdbm/gojdbm/recman/cache"
@@ -83,7 +89,7 @@ func TestMakeGolden(t *testing.T) {
 	if dir == "" {
 		dir = t.TempDir()
 	}
-	closed, logged := filepath.Join(dir, "format1-closed.db"), filepath.Join(dir, "format1-logged.db")
+	closed, logged := filepath.Join(dir, "format2-closed.db"), filepath.Join(dir, "format2-logged.db")
 	db, values := get(recman.Open(closed, nil)), goldenValues()
 	write(t, db, func(tx *recman.Tx) {
 		for id := range recman.ID(goldenThinned) {
@@ -137,15 +143,44 @@ func TestMakeGolden(t *testing.T) {
 	write(t, db, func(tx *recman.Tx) { get(goldenBooks.Insert(tx, Book{Title: "Catriona", Year: 1893})) })
 	check(os.WriteFile(logged, get(os.ReadFile(closed)), 0o600))
 	check(db.Close())
+	check(os.WriteFile(filepath.Join(dir, "format2-cut.db"), cutInACheckpoint(t, get(os.ReadFile(closed))), 0o600))
 
-	testGolden(t, dir)
+	testFormat2(t, dir)
 }
 
-func TestFormat1(t *testing.T) { testGolden(t, "testdata") }
+// cutInACheckpoint rewrites a record with the bytes that it has, until the log has
+// gone round and a record holds a checkpoint. It then loses the last value, as a
+// power cut may.
+func cutInACheckpoint(t *testing.T, file []byte) []byte {
+	disk := simdisk.FromBytes(file)
+	db := get(recman.OpenSimulated(disk, &recman.Options{MinReleaseAge: time.Hour}, setup.Limits{}))
+	id := get(db.InsertBytes(nil))
+	for n := range 1000 {
+		value := fmt.Appendf(nil, "a value that only the log has, number %d", n)
+		check(db.UpdateBytes(id, value))
+		file = disk.Bytes()
+		if features := readByThePaper(t, file).features; features["wrapped log"] && features["checkpoint in a record"] {
+			check(db.Delete(id))
+			file = disk.Bytes()
+			clear(file[bytes.LastIndex(file, value):][:len(value)])
+			return file
+		}
+	}
+	panic("the log did not go round")
+}
 
-func testGolden(t *testing.T, dir string) {
+func TestFormat1(t *testing.T) {
+	testGolden(t, "testdata", []string{"format1-closed.db", "format1-logged.db"})
+}
+func TestFormat2(t *testing.T) { testFormat2(t, "testdata") }
+
+func testFormat2(t *testing.T, dir string) {
+	testGolden(t, dir, []string{"format2-closed.db", "format2-logged.db", "format2-cut.db"}, "wrapped log", "checkpoint in a record", "lost value")
+}
+
+func testGolden(t *testing.T, dir string, names []string, wanted ...string) {
 	features := map[string]bool{}
-	for _, name := range []string{"format1-closed.db", "format1-logged.db"} {
+	for _, name := range names {
 		file, path := get(os.ReadFile(filepath.Join(dir, name))), filepath.Join(t.TempDir(), name)
 		check(os.WriteFile(path, file, 0o600))
 		db := get(recman.Open(path, &recman.Options{MinReleaseAge: 200 * 365 * 24 * time.Hour}))
@@ -158,11 +193,11 @@ func testGolden(t *testing.T, dir string) {
 		check(db.Check(context.Background()))
 		check(db.Close())
 	}
-	for _, feature := range []string{
+	for _, feature := range append(wanted,
 		"leaf", "directory", "retired", "unused", "block", "listed block", "further bits", "chunk", "tree", "deferred free",
 		"aligned record", "packed record", "data range", "dropped leaf", "group of gaps", "group of dead ids", "mixed group", "fork", "version",
 		"kind 0", "kind 1", "kind 2", "kind 3", "kind 4", "kind 5", "kind 6", "kind 7", "kind 8",
-	} {
+	) {
 		require.True(t, features[feature], feature)
 	}
 }
@@ -218,4 +253,42 @@ func requireAsOnPaper(t *testing.T, db *recman.DB, file []byte) (features map[st
 		return nil
 	}))
 	return r.features
+}
+
+// The first release's Close could leave FREE wrong beside a running write.
+func TestAStoreWithAWrongFREEIsKeptFromHarm(t *testing.T) {
+	packed := get(os.ReadFile("testdata/format1-closed-beside-a-write.db.gz"))
+	path := filepath.Join(t.TempDir(), "store.db")
+	check(os.WriteFile(path, get(io.ReadAll(get(gzip.NewReader(bytes.NewReader(packed))))), 0o600))
+	db := get(recman.Open(path, nil))
+	_, err := db.Insert("would be given a page that is in use")
+	require.ErrorIs(t, err, recman.ErrCorrupt)
+	require.ErrorContains(t, err, "salvage")
+	check(db.Close())
+
+	require.Equal(t, recman.SalvageReport{Records: 73}, get(recman.Salvage(background, path, path+".saved")))
+	db = get(recman.Open(path+".saved", nil))
+	check(db.View(func(tx *recman.Tx) error {
+		for id, err := range tx.IDs() {
+			require.True(t, bytes.Equal(bytes.Repeat([]byte{byte(id)}, 65_000), get(tx.FetchBytes(id, nil))), err)
+		}
+		return nil
+	}))
+	require.NoError(t, errors.Join(errOf(db.Insert(1)), db.Check(background), db.Close()))
+}
+
+func TestFormat1TurnsInto2AtItsFirstCommit(t *testing.T) {
+	version := func(disk *simdisk.Disk) byte { return disk.Bytes()[8] }
+	disk, rng := simdisk.FromBytes(get(os.ReadFile("testdata/format1-logged.db"))), rand.New(rand.NewPCG(1, 1))
+	opts := &recman.Options{MinReleaseAge: 200 * 365 * 24 * time.Hour}
+	db := get(recman.OpenSimulated(disk, opts, setup.Limits{}))
+	require.EqualValues(t, 1, version(disk))
+	disk.SetHook(func(c simdisk.Call) error {
+		if c.Op != simdisk.Read {
+			requireGolden(t, get(recman.OpenSimulated(disk.PowerCut(rng), opts, setup.Limits{})))
+		}
+		return nil
+	})
+	check(db.SetRoot(0, 1))
+	require.EqualValues(t, 2, version(disk))
 }

@@ -44,6 +44,16 @@ func (m *model) matches(tx *Tx) error {
 		}
 		listed++
 	}
+	scanned := 0
+	for r, err := range tx.Records() {
+		if want, ok := m.records[r.ID]; err != nil || !ok || !bytes.Equal(r.Bytes, want) {
+			return errors.Join(err, fmt.Errorf("a scan gives record %d wrong", r.ID))
+		}
+		scanned++
+	}
+	if scanned != listed {
+		return fmt.Errorf("%d records are scanned and %d listed", scanned, listed)
+	}
 	if count, err := tx.Count(); err != nil || listed != len(m.records) || count != int64(listed) {
 		return errors.Join(err, fmt.Errorf("%d records are listed and %d counted, of %d", listed, count, len(m.records)))
 	}

@@ -245,10 +245,12 @@ func TestAChangeToOneOfManyNamesIsSmall(t *testing.T) {
 		}
 		return err
 	}))
-	require.NoError(t, db.SetNamed("name-5", 55))
+	for id := range ID(6) { // which see a checkpoint through
+		require.NoError(t, db.SetNamed("name-5", 55+id))
+	}
 	io.reset()
 	require.NoError(t, db.SetNamed("name-77", 7))
-	require.Less(t, io.written.Load(), int64(4<<10))
+	require.Less(t, io.written.Load(), int64(2*bucketBytes+1<<10), "one bucket, in the log and in its place")
 	require.Equal(t, ID(7), must(db.Named("name-77")))
 	require.Equal(t, ID(count), must(db.Named(fmt.Sprint("name-", count))))
 }

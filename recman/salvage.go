@@ -2,11 +2,12 @@ package recman
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
-	"strings"
 
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/internal/base/record"
 	"github.com/gojdbm/gojdbm/internal/base/setup"
 	"github.com/gojdbm/gojdbm/internal/structure"
@@ -79,7 +80,7 @@ func (s *salvage) lose(err error) { s.Lost = append(s.Lost, Loss{Err: err}) }
 // loseInOpening notes damage to the log, or the loss of the headers, which have a spare.
 func (s *salvage) loseInOpening(err error) {
 	s.lose(err)
-	s.stale = s.stale || !strings.Contains(err.Error(), "both headers")
+	s.stale = s.stale || !errors.Is(err, fault.ErrSpareHeader)
 }
 
 func (s *salvage) run(src, dst *Tx) (err error) {

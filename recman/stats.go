@@ -34,6 +34,15 @@ type Stats struct {
 	OldestReader    uint64
 	OldestReaderLag time.Duration
 
+	// WriterAge is for how long the writing transaction has been open, or 0 if none
+	// is. Waiters is how many writes are waiting for their turn.
+	WriterAge time.Duration
+	Waiters   int
+
+	// These count from Open. Commits includes those of Compact, and several may share
+	// one of the Syncs. Conflicts are the runs of WriteConcurrent that had to be repeated.
+	Commits, Syncs, Conflicts, Checkpoints int64
+
 	// TornCommits is how many commits Open dropped from the end of the log,
 	// because a crash had cut them short.
 	TornCommits int
@@ -76,6 +85,8 @@ func (db *DB) Stats() (Stats, error) {
 		},
 		HeldBytes: held + int64(u.Retired)*pagemgr.PageSize, HistoryBytes: table.HistoryBytes(),
 		Readers: u.Readers - 1, OldestReader: oldest.Commit().Number, TornCommits: u.Dropped,
+		WriterAge: u.WriterAge, Waiters: u.Waiters,
+		Commits: u.Commits, Syncs: u.Syncs, Conflicts: db.conflicts.Load(), Checkpoints: u.Checkpoints,
 	}
 	if !u.Since.IsZero() {
 		s.OldestReaderLag = time.Since(u.Since)

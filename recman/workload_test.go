@@ -18,9 +18,10 @@ type workload struct {
 	name    string
 	opts    Options
 	limits  setup.Limits
-	writers int // goroutines, which share syncs
-	commits int // by each, in each of the store's two opens
-	changes int // at most, in a commit
+	plain   bool // the system syncs only whole files
+	writers int  // goroutines, which share syncs
+	commits int  // by each, in each of the store's two opens
+	changes int  // at most, in a commit
 }
 
 var workloads = []workload{
@@ -29,6 +30,8 @@ var workloads = []workload{
 	{name: "big commits", limits: setup.Limits{LogPages: 3, BufferBytes: 2 << 10}, writers: 1, commits: 6, changes: 25},
 	{name: "shared syncs", limits: setup.Limits{LogPages: 4}, writers: 4, commits: 8, changes: 3},
 	{name: "no sync", opts: Options{NoSync: true}, limits: setup.Limits{LogPages: 4, BufferBytes: 3 << 10}, writers: 1, commits: 25, changes: 4},
+	{name: "background checkpoints", limits: setup.Limits{LogPages: 5}, writers: 1, commits: 25, changes: 4},
+	{name: "whole syncs", plain: true, limits: setup.Limits{LogPages: 3}, writers: 1, commits: 14, changes: 4},
 	{name: "history", opts: Options{MinReleaseAge: 4 * time.Second}, limits: tinyLimits, writers: 1, commits: 10, changes: 6},
 }
 
@@ -108,12 +111,21 @@ func (l *ledger) verify(db *DB, oldest uint64) error {
 	return errors.Join(err, db.Check(background))
 }
 
+// open opens the store. With one writer, its calls to the disk are the same each time.
+func (w workload) open(disk *simdisk.Disk) (*DB, error) {
+	file := disk.Open()
+	if w.limits.Lockstep = w.writers == 1; w.plain {
+		file = disk.OpenPlain()
+	}
+	return OpenOn(file, &w.opts, w.limits)
+}
+
 // run runs the workload up to its first error, and returns the store that was
 // open then, if any.
 func (w workload) run(disk *simdisk.Disk, l *ledger, seed uint64) (*DB, error) {
 	clock := time.Unix(1e9, 0)
 	for session := range uint64(2) {
-		db, err := openSim(disk, &w.opts, w.limits)
+		db, err := w.open(disk)
 		if err != nil {
 			return nil, err
 		}

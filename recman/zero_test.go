@@ -19,6 +19,9 @@ func callWithZeros(method reflect.Value) (canFail bool, err error) {
 			args[i] = reflect.ValueOf(background)
 		}
 	}
+	if method.Type().IsVariadic() {
+		args = args[:len(args)-1]
+	}
 	results := method.Call(args)
 	last := results[len(results)-1]
 	if last.Kind() == reflect.Func {

@@ -67,15 +67,18 @@ func newPiece(data []byte) Addr {
 
 // at returns the same piece in a slot of a block, or in a run with slot 0.
 func (a Addr) at(page pagemgr.PageNo, slot int) Addr {
-	return Addr{uint64(page) | uint64(slot)<<pageBits, a.what}.withDepth(a.depth())
+	return Addr{uint64(page) | uint64(slot)<<pageBits, a.what}.withDepth(a.form())
 }
 
 func (a Addr) page() pagemgr.PageNo { return pagemgr.PageNo(a.where % (1 << pageBits)) }
 func (a Addr) slot() int            { return int(a.where >> pageBits % (1 << slotBits)) }
-func (a Addr) depth() int           { return int(a.where >> (pageBits + slotBits)) }
+func (a Addr) form() int            { return int(a.where >> (pageBits + slotBits)) }
 func (a Addr) sum() uint32          { return uint32(a.what) }
 func (a Addr) size() int            { return int(a.what >> 32) }
 func (a Addr) inSlot() bool         { return a.size() <= maxSlotSize }
+
+// depth returns how many levels of a tree lie under the piece.
+func (a Addr) depth() int { return a.form() % paddedForm }
 
 func (a Addr) withDepth(depth int) Addr {
 	return Addr{a.where%(1<<(pageBits+slotBits)) | uint64(depth)<<(pageBits+slotBits), a.what}

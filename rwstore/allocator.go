@@ -39,14 +39,22 @@ func (a *Allocator) Put(data []byte, replaces Addr) (Addr, error) {
 	if len(data) > chunkSize {
 		return a.putTree(func(b *treeBuilder) error { return b.write(data) })
 	}
+	addr, err := a.replacePiece(data, replaces)
+	if err != nil && !replaces.IsZero() {
+		return a.putInAnyHole(data, err)
+	}
+	return addr, err
+}
+
+// replacePiece is putPiece with the credit of what the caller will free in exchange.
+func (a *Allocator) replacePiece(data []byte, replaces Addr) (Addr, error) {
 	var offered int64
 	if !replaces.IsZero() {
 		offered = replaces.footprint()
 	}
 	a.pages.Credit(offered)
-	addr, err := a.putPiece(data)
-	a.pages.Credit(-offered)
-	return addr, err
+	defer a.pages.Credit(-offered)
+	return a.putPiece(data)
 }
 
 // PutFrom stores all that r gives. If that fails, it leaves nothing behind.

@@ -59,7 +59,7 @@ func (m *Mover) Move(a *Allocator, addr Addr, budget *int64) (Addr, error) {
 	}
 	if !slices.Equal(n.children, before) {
 		// The children have moved, so there is no going on without a new node.
-		fresh, err := a.Put(n.encode(), addr)
+		fresh, err := a.replacePiece(n.encode(), addr)
 		if err != nil {
 			return addr, a.pages.Fail(err)
 		}

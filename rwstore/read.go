@@ -19,8 +19,11 @@ const MaxRead = record.MaxSize
 // Append verifies the value at addr, and appends it to dst. On failure it
 // returns dst as it was given.
 func Append(v *pagemgr.View, addr Addr, dst []byte) ([]byte, error) {
-	if addr.depth() == 0 {
+	switch addr.form() {
+	case 0:
 		return appendPiece(v, addr, dst)
+	case paddedForm:
+		return appendPadded(v, addr, dst)
 	}
 	r, err := NewReader(*v, addr)
 	if err != nil {
@@ -49,7 +52,7 @@ func appendPiece(v *pagemgr.View, piece Addr, dst []byte) ([]byte, error) {
 // For any other, or on any failure, it returns nil.
 func AppendMapped(w vfs.Window, addr Addr, dst []byte) []byte {
 	from, ok := w.Bytes(int64(addr.offset()), addr.size())
-	if !ok || addr.depth() > 0 {
+	if !ok || addr.form() > 0 {
 		return nil
 	}
 	grown := slices.Grow(dst, len(from))[:len(dst)+len(from)]
@@ -90,6 +93,11 @@ type pathStep struct {
 // NewReader opens the value at addr, for as long as v lasts and addr is in use.
 func NewReader(v pagemgr.View, addr Addr) (*Reader, error) {
 	r := &Reader{view: v, root: addr, size: int64(addr.size())}
+	if addr.form() == paddedForm {
+		value, err := appendPadded(&r.view, addr, nil)
+		r.last, r.bytes, r.size = addr, value, int64(len(value))
+		return r, err
+	}
 	if addr.depth() > 0 {
 		root, err := readNode(&r.view, addr)
 		if err != nil {
@@ -130,7 +138,7 @@ func (r *Reader) readChunk(p []byte, off int64) (int, error) {
 		return 0, err
 	}
 	skip := int(off % chunkSize)
-	if skip == 0 && len(p) >= chunk.size() {
+	if skip == 0 && len(p) >= chunk.size() && r.last != chunk {
 		return chunk.size(), r.fill(p[:chunk.size()], chunk)
 	}
 	if r.last != chunk {
@@ -144,7 +152,7 @@ func (r *Reader) readChunk(p []byte, off int64) (int, error) {
 }
 
 func (r *Reader) fill(data []byte, chunk Addr) error {
-	if r.root.depth() > 1 { // over 16 MiB
+	if r.root.depth() > 0 {
 		return chunk.verify(data, r.view.ReadOnce(data, chunk.offset()))
 	}
 	return chunk.verify(data, r.view.Read(data, chunk.offset()))

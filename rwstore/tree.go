@@ -62,7 +62,7 @@ func decodeNode(b []byte, depth int) (n node, ok bool) {
 	n.children = make([]Addr, len(b)/AddrSize)
 	for i := range n.children {
 		child := decodeAddr(b[8+i*AddrSize:])
-		if child.depth() != depth-1 || depth == 1 && int64(child.size()) != n.sizeOf(i, depth) {
+		if child.form() != depth-1 || depth == 1 && int64(child.size()) != n.sizeOf(i, depth) {
 			return n, false
 		}
 		n.children[i] = child

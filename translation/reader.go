@@ -93,8 +93,11 @@ func (r *Reader) Entries() iter.Seq2[Entry, error] {
 
 func (r *Reader) scan(from, end slot, yield func(Entry, error) bool) {
 	var confirmed tablePage
+	var ahead readAhead
+	defer ahead.end()
 	for from < end {
 		v := r.view.Fork()
+		ahead.count(&v, 1)
 		s, found := from, true
 		w := r.get(&v, s)
 		if w == (words{}) || v.Err() != nil {

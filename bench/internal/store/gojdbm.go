@@ -117,17 +117,13 @@ func (r gojdbmReader) Snapshot(fn func(Fetcher) error) error {
 	return r.db.View(func(tx *recman.Tx) error { return fn(gojdbmSnapshot{tx}) })
 }
 
-func (r gojdbmReader) Scan(buf []byte, visit func(Key, []byte) error) error {
+func (r gojdbmReader) Scan(_ []byte, visit func(Key, []byte) error) error {
 	return r.db.View(func(tx *recman.Tx) error {
-		for id, err := range tx.IDs() {
-			if err != nil {
-				return err
+		for record, err := range tx.BorrowRecords() { // verified copies, in a buffer of its own
+			if err == nil {
+				err = visit(Key(record.ID-firstID), record.Bytes)
 			}
-			value, err := tx.FetchBytes(id, buf[:0])
 			if err != nil {
-				return err
-			}
-			if err := visit(Key(id-firstID), value); err != nil {
 				return err
 			}
 		}

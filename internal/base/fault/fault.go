@@ -26,6 +26,9 @@ var (
 	ErrTxDone   = errors.New("transaction has ended")
 )
 
+// ErrSpareHeader is the one loss in opening a damaged store that costs no commit.
+var ErrSpareHeader = Corruptf("pages 0 and 1: both headers are unreadable, so a spare was used")
+
 // Corruptf returns an ErrCorrupt that names the place and the damage.
 func Corruptf(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", ErrCorrupt, fmt.Sprintf(format, args...))

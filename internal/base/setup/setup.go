@@ -40,6 +40,10 @@ type Limits struct {
 	DirtyBytes  int    // heap in changed list pages that forces a checkpoint
 	DirtyPages  uint64 // changed list pages that force a checkpoint
 
+	// Lockstep does the background's work within later commits, so that a workload
+	// makes the same calls to the disk each time.
+	Lockstep bool
+
 	// FalseProof is added to the newest commit that the log proves synced, so
 	// that freed space is reused too early. It shows that the crash tests can fail.
 	FalseProof uint64

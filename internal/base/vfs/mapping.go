@@ -12,9 +12,10 @@ import (
 // reads report false where a plain access would fault, as past the end of a
 // file that was cut, and so does a nil Mapping.
 type Mapping struct {
-	data  []byte
-	slack int64 // how far the file may outgrow data before mapping again pays
-	unmap func() error
+	data   []byte
+	slack  int64 // how far the file may outgrow data before mapping again pays
+	unmap  func() error
+	advise func(readAhead bool) // nil if the system takes no such advice
 }
 
 // mapped is the bytes of address space that the process's stores take.
@@ -34,6 +35,7 @@ func newMapping(length, space int64, mapFile func(length int) (*Mapping, error))
 		mapped.Add(-length)
 		return nil, err
 	}
+	m.SetReadAhead(false)
 	unmap := m.unmap
 	m.unmap = func() error {
 		mapped.Add(-length)
@@ -45,6 +47,14 @@ func newMapping(length, space int64, mapFile func(length int) (*Mapping, error))
 // Outgrown reports whether a file of this size should be mapped anew.
 func (m *Mapping) Outgrown(size int64) bool {
 	return m == nil || size > int64(len(m.data))+m.slack
+}
+
+// SetReadAhead says whether a read of a page that is not in memory should bring
+// in its neighbours too, which may be megabytes. In a new mapping it does not.
+func (m *Mapping) SetReadAhead(on bool) {
+	if m != nil && m.advise != nil {
+		m.advise(on)
+	}
 }
 
 // Unmap ends the mapping. A read that is under way, or follows, fails or gives

@@ -26,8 +26,10 @@ func Open(path string, readOnly bool, wait time.Duration) (File, error) {
 	for deadline, swaps := time.Now().Add(wait), 0; ; {
 		f, err := openLocked(path, readOnly)
 		switch {
-		case err == nil:
+		case err == nil && readOnly:
 			return f, nil
+		case err == nil:
+			return withRangeSyncs(f, path), nil
 		case errors.Is(err, errSwapped) && swaps < 100:
 			swaps++
 		case errors.Is(err, fault.ErrLocked) && time.Now().Before(deadline):

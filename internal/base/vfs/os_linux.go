@@ -28,3 +28,46 @@ func (f osFile) grow(old, size int64) error {
 	}
 	return nil
 }
+
+// rangeFile writes synced ranges through a descriptor of their own, with O_DSYNC.
+// The kernel reports a lost write once to each descriptor.
+type rangeFile struct {
+	osFile
+	synced *os.File
+}
+
+// withRangeSyncs returns f as a RangeSyncer, if it can be opened a second time.
+func withRangeSyncs(f osFile, path string) File {
+	synced, err := os.OpenFile(path, os.O_WRONLY|unix.O_DSYNC|unix.O_NONBLOCK, 0)
+	if err != nil {
+		return f
+	}
+	first, err1 := f.Stat()
+	second, err2 := synced.Stat()
+	if err1 != nil || err2 != nil || !os.SameFile(first, second) {
+		_ = synced.Close()
+		return f
+	}
+	return rangeFile{f, synced}
+}
+
+func (f rangeFile) WriteSynced(p []byte, off int64) error {
+	_, err := f.synced.WriteAt(p, off)
+	return markNoSpace(err)
+}
+
+func (f rangeFile) WriteBack(off, n int64, wait bool) error {
+	flags := unix.SYNC_FILE_RANGE_WRITE
+	if wait {
+		flags |= unix.SYNC_FILE_RANGE_WAIT_AFTER
+	}
+	err := f.control(func(fd uintptr) error {
+		return uninterrupted(func() error { return unix.SyncFileRange(int(fd), off, n, flags) })
+	})
+	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, unix.EPERM) || errors.Is(err, unix.EINVAL) {
+		return nil // some sandboxes lack the call, and Sync does the work
+	}
+	return os.NewSyscallError("sync_file_range", err)
+}
+
+func (f rangeFile) Close() error { return errors.Join(f.synced.Close(), f.osFile.Close()) }

@@ -57,7 +57,14 @@ func (f osFile) Map(size int64) (*Mapping, error) {
 			data, err = unix.Mmap(int(fd), 0, length, unix.PROT_READ, unix.MAP_SHARED)
 			return os.NewSyscallError("mmap", err)
 		})
-		return &Mapping{data: data, unmap: func() error { return unix.Munmap(data) }}, err
+		advise := func(readAhead bool) {
+			advice := unix.MADV_RANDOM
+			if readAhead {
+				advice = unix.MADV_NORMAL
+			}
+			_ = unix.Madvise(data, advice) // only speed depends on it
+		}
+		return &Mapping{data: data, advise: advise, unmap: func() error { return unix.Munmap(data) }}, err
 	})
 }
 

@@ -27,3 +27,15 @@ type File interface {
 	// Close gives up the file and its lock.
 	Close() error
 }
+
+// RangeSyncer is a File that can make a part of itself durable.
+type RangeSyncer interface {
+	// WriteSynced writes, within the file's synced length, and makes those bytes
+	// durable. That says nothing of any others, nor of a later length. A failure
+	// that it reports is still reported to Sync, and the other way round.
+	WriteSynced(p []byte, off int64) error
+	// WriteBack starts writing a range to the disk, and may wait for that. It makes
+	// nothing durable, but leaves Sync less to do. If it waits, it must not overlap
+	// Sync, whose error it may take.
+	WriteBack(off, n int64, wait bool) error
+}

@@ -14,22 +14,27 @@ func (d *Disk) OpenMapped(path string) (vfs.File, error) {
 		return nil, err
 	}
 	mirror, err := vfs.Open(path, false, 0)
-	return mirrored{d.Open(), mirror}, err
+	return mirrored{rangeFile{d.newFile()}, mirror}, err
 }
 
 type mirrored struct {
-	vfs.File
+	rangeFile
 	mirror vfs.File
 }
 
 func (m mirrored) WriteAt(p []byte, off int64) (int, error) {
-	n, err := m.File.WriteAt(p, off)
+	n, err := m.rangeFile.WriteAt(p, off)
 	_, mirrorErr := m.mirror.WriteAt(p[:n], off)
 	return n, errors.Join(err, mirrorErr)
 }
 
+func (m mirrored) WriteSynced(p []byte, off int64) error {
+	_, mirrorErr := m.mirror.WriteAt(p, off)
+	return errors.Join(m.rangeFile.WriteSynced(p, off), mirrorErr)
+}
+
 func (m mirrored) Resize(size int64) error {
-	if err := m.File.Resize(size); err != nil {
+	if err := m.rangeFile.Resize(size); err != nil {
 		return err
 	}
 	return m.mirror.Resize(size)
@@ -37,4 +42,4 @@ func (m mirrored) Resize(size int64) error {
 
 func (m mirrored) Map(size int64) (*vfs.Mapping, error) { return m.mirror.Map(size) }
 
-func (m mirrored) Close() error { return errors.Join(m.File.Close(), m.mirror.Close()) }
+func (m mirrored) Close() error { return errors.Join(m.rangeFile.Close(), m.mirror.Close()) }

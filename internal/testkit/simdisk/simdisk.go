@@ -8,15 +8,11 @@ package simdisk
 
 import (
 	"errors"
-	"fmt"
-	"io"
 	"maps"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"sync"
 
-	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/internal/base/vfs"
 )
 
@@ -40,7 +36,7 @@ const (
 // Call is one call to a file.
 type Call struct {
 	Op          Op
-	Offset, Len int64 // Len is the new length for Resize
+	Offset, Len int64 // Len is the new length for Resize, and 0 for a Sync of the whole file
 }
 
 // ErrIO is a disk's failure.
@@ -55,11 +51,12 @@ type Hook func(Call) error
 
 // Disk holds one file. Its zero value is an empty file.
 type Disk struct {
-	mu       sync.Mutex
-	hook     Hook
-	capacity int64
-	size     int64
-	sectors  map[int64]sector // as the page cache has them
+	mu            sync.Mutex
+	hook          Hook
+	opened, owner int // the last file that was opened, and the last that has changed the disk
+	capacity      int64
+	size          int64
+	sectors       map[int64]sector // as the page cache has them
 
 	// What a sector or the length may fall back to, oldest first.
 	pastSectors map[int64][]past[sector]
@@ -94,7 +91,11 @@ func (d *Disk) SetCapacity(bytes int64) {
 }
 
 // Open returns the file. Closing it leaves the page cache, as a killed process does.
-func (d *Disk) Open() vfs.File { return &file{disk: d} }
+// A file that a later one has written over is closed too: its process must have been killed.
+func (d *Disk) Open() vfs.File { return rangeFile{d.newFile()} }
+
+// OpenPlain is Open on a system that can sync only whole files.
+func (d *Disk) OpenPlain() vfs.File { return d.newFile() }
 
 // Size returns the file's length.
 func (d *Disk) Size() int64 {
@@ -244,97 +245,4 @@ func since[T any](all []past[T], upTo uint64) []past[T] {
 		all = all[1:]
 	}
 	return all
-}
-
-type file struct {
-	disk   *Disk
-	closed bool // guarded by disk.mu
-}
-
-// call runs the hook, and then do, under the lock, with the hook's verdict.
-func (f *file) call(c Call, do func(verdict error) error) error {
-	d := f.disk
-	d.mu.Lock()
-	hook, closed := d.hook, f.closed
-	d.mu.Unlock()
-	var verdict error
-	if closed {
-		return os.ErrClosed
-	} else if hook != nil {
-		verdict = hook(c)
-	}
-	if errors.Is(verdict, ErrSkip) {
-		return nil
-	}
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return do(verdict)
-}
-
-func (f *file) ReadAt(p []byte, off int64) (n int, err error) {
-	err = f.call(Call{Read, off, int64(len(p))}, func(verdict error) error {
-		if verdict != nil {
-			return verdict
-		}
-		n = int(max(min(int64(len(p)), f.disk.size-off), 0))
-		if f.disk.read(p[:n], off); n < len(p) {
-			return io.EOF
-		}
-		return nil
-	})
-	return n, err
-}
-
-func (f *file) WriteAt(p []byte, off int64) (n int, err error) {
-	n = len(p)
-	err = f.call(Call{Write, off, int64(len(p))}, func(verdict error) error {
-		if verdict != nil {
-			n /= 2
-		}
-		f.disk.write(p[:n], off)
-		return verdict
-	})
-	return n, err
-}
-
-// Sync covers only what was written before it was called, as others may write
-// while its hook runs.
-func (f *file) Sync() error {
-	f.disk.mu.Lock()
-	called := f.disk.clock
-	f.disk.mu.Unlock()
-	return f.call(Call{Op: Sync}, func(verdict error) error {
-		if verdict == nil {
-			f.disk.settle(called)
-		}
-		return verdict
-	})
-}
-
-func (f *file) Resize(size int64) error {
-	return f.call(Call{Op: Resize, Len: size}, func(verdict error) error {
-		switch d := f.disk; {
-		case verdict != nil:
-		case size < d.size:
-			d.cut(size)
-		case d.capacity > 0 && size > d.capacity:
-			return fmt.Errorf("%w: the simulated disk is full", fault.ErrNoSpace)
-		default:
-			d.setSize(size)
-		}
-		return verdict
-	})
-}
-
-func (f *file) Size() (int64, error) { return f.disk.Size(), nil }
-
-func (f *file) Map(int64) (*vfs.Mapping, error) { return nil, errors.ErrUnsupported }
-
-func (f *file) Removed() bool { return false }
-
-func (f *file) Close() error {
-	f.disk.mu.Lock()
-	defer f.disk.mu.Unlock()
-	f.closed = true
-	return nil
 }

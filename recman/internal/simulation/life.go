@@ -111,8 +111,9 @@ func (l *life) draw() plan {
 			NoSync: rng.IntN(4) == 0, Strict: true, GrowBy: oneOf[int64](rng, 0, 0, 4096),
 			MinReleaseAge: oneOf(rng, 0, 0, 0, 5*time.Millisecond, time.Hour),
 		},
-		limits: oneOf(rng, setup.Limits{}, setup.Limits{LogPages: 2, BufferBytes: 48 << 10, DirtyBytes: 40 << 10}),
+		limits: oneOf(rng, setup.Limits{}, setup.Limits{LogPages: 6}, setup.Limits{LogPages: 2, BufferBytes: 48 << 10, DirtyBytes: 40 << 10}),
 		mapped: rng.IntN(2) == 0,
+		plain:  rng.IntN(5) == 0,
 		stride: oneOf[int64](rng, 1, sparseStride),
 		ending: oneOf(rng, endings...),
 		endAt:  1 + rng.Int64N(int64(l.Writes)*15),
@@ -146,6 +147,9 @@ func (s *session) live() candidates {
 		path := filepath.Join(s.Dir, "mirror")
 		file = must(s.disk.OpenMapped(path))
 		defer os.Remove(path)
+	}
+	if s.plain {
+		file = struct{ vfs.File }{file}
 	}
 	s.store = newStore(must(s.OpenOn(file, &s.opts, s.limits)))
 	s.run()

@@ -3,6 +3,7 @@ package simulation
 import (
 	"bytes"
 	"io"
+	"iter"
 	"slices"
 
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
@@ -30,13 +31,16 @@ func (s *store) observe(tx *recman.Tx) (all shares) {
 	}
 	ids, loose := collect(tx.IDs()), 0
 	demand(int64(len(ids)) == must(tx.Count()), "Count is not the %d ids that are listed", len(ids))
-	for _, id := range ids {
-		if data := must(tx.FetchBytes(id, nil)); msgpcode.IsBin(data[0]) {
-			note(inRecords, id, decoded(data))
+	for r, err := range []iter.Seq2[recman.Record, error]{tx.Records(), tx.BorrowRecords()}[len(ids)%2] {
+		ok(err)
+		demand(len(ids) > 0 && r.ID == ids[0], "a scan gives record %d out of turn", r.ID)
+		if ids = ids[1:]; msgpcode.IsBin(r.Bytes[0]) {
+			note(inRecords, r.ID, decoded(r.Bytes))
 		} else {
 			loose++
 		}
 	}
+	demand(len(ids) == 0, "a scan leaves out %d records", len(ids))
 	for _, t := range append(ownTables[:], sharedTable) {
 		for _, r := range collect(t.All(tx)) {
 			demand(r.Value.Ref == r.Ref, "row %d takes itself for %d", r.Ref, r.Value.Ref)

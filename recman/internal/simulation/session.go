@@ -32,6 +32,7 @@ type plan struct {
 	opts     recman.Options
 	limits   setup.Limits
 	mapped   bool
+	plain    bool  // the system syncs only whole files
 	capacity int64 // of the disk; 0 is no limit
 	stride   int64 // between chosen ids
 	ending   ending
@@ -41,8 +42,8 @@ type plan struct {
 func (p plan) limited() bool { return p.capacity > 0 || p.opts.MaxBytes > 0 }
 
 func (p plan) String() string {
-	return fmt.Sprintf("%s at %d; mapped %t, NoSync %t, history %v, MaxBytes %d, disk %d, stride %d, %+v",
-		p.ending, p.endAt, p.mapped, p.opts.NoSync, p.opts.MinReleaseAge, p.opts.MaxBytes, p.capacity, p.stride, p.limits)
+	return fmt.Sprintf("%s at %d; mapped %t, whole syncs %t, NoSync %t, history %v, MaxBytes %d, disk %d, stride %d, %+v",
+		p.ending, p.endAt, p.mapped, p.plain, p.opts.NoSync, p.opts.MinReleaseAge, p.opts.MaxBytes, p.capacity, p.stride, p.limits)
 }
 
 // A session is one time that the store is open.

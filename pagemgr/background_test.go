@@ -1,0 +1,97 @@
+package pagemgr
+
+import (
+	"math/rand/v2"
+	"sync"
+	"testing"
+	"testing/synctest"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
+)
+
+// scatter commits changes to words all over an array that grows, and makes them to the model.
+func scatter(t *testing.T, m *Manager, rng *rand.Rand, model map[Index]uint64) {
+	commit(t, m, func(tx *Tx) {
+		for range 1 + rng.IntN(20) {
+			i := Index(rng.IntN(8 << min(tx.Var(counter)/20, 16)))
+			if model[i] = rng.Uint64N(3); model[i] == 0 {
+				delete(model, i)
+			}
+			tx.Set(words, i, model[i])
+		}
+	})
+}
+
+func TestCommitsGoOnWhileACheckpointIsStuck(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk, model, rng := new(simdisk.Disk), map[Index]uint64{}, rand.New(rand.NewPCG(1, 1))
+		m := must(Open("", setup.Config{File: disk.Open()}, func(string) error { return nil }))
+		stuck, goOn := make(chan bool, 1), make(chan bool)
+		once := sync.OnceFunc(func() { stuck <- true; <-goOn })
+		disk.SetHook(func(c simdisk.Call) error {
+			if c == (simdisk.Call{Op: simdisk.Sync}) {
+				once()
+			}
+			return nil
+		})
+		for len(stuck) == 0 {
+			scatter(t, m, rng, model)
+			synctest.Wait()
+		}
+		for range 20 {
+			scatter(t, m, rng, model)
+		}
+		require.Zero(t, m.checkpoints.Load())
+		close(goOn)
+		synctest.Wait()
+		scatter(t, m, rng, model)
+		synctest.Wait()
+		require.EqualValues(t, 1, m.checkpoints.Load())
+		require.Equal(t, model, read(m, contents))
+		require.NoError(t, check(m))
+		require.NoError(t, m.Close())
+	})
+}
+
+// The log goes round many times, and after each commit every step of a checkpoint
+// must leave a store that recovers, and snapshots that stand still.
+func TestEachStepOfACheckpointRecovers(t *testing.T) {
+	disk, model, rng := new(simdisk.Disk), map[Index]uint64{}, rand.New(rand.NewPCG(2, 2))
+	m := must(openOn(disk, setup.Config{Limits: setup.Limits{LogPages: 4}}))
+	salts := map[uint64]bool{}
+	for n := range 350 {
+		pin, before := must(m.Pin()), read(m, contents)
+		scatter(t, m, rng, model)
+		v := pin.View()
+		require.Equal(t, before, contents(&v))
+		pin.Release()
+		require.Equal(t, model, read(m, contents))
+		if salts[m.durable.log.salt] = true; m.background == nil && n%10 != 0 {
+			continue
+		}
+		require.NoError(t, check(m))
+		image := disk.PowerCut(rng)
+		for _, readOnly := range []bool{true, false, true} {
+			found := must(openOn(image, setup.Config{ReadOnly: readOnly}))
+			require.Equal(t, model, read(found, contents))
+			require.NoError(t, check(found))
+			require.Zero(t, found.dropped, "the records of earlier laps are not torn ones")
+		}
+	}
+	require.Greater(t, m.checkpoints.Load(), int64(3*len(salts)), "most ran in the background")
+}
+
+func TestChangesToALeafInMemoryAllocateNothing(t *testing.T) {
+	_, m, _ := newStore(t)
+	const leaves = 200
+	change := func(tx *Tx) {
+		for leaf := range Index(leaves) {
+			tx.Set(words, leaf*WordsPerPage+Index(tx.Var(counter)), 1)
+		}
+	}
+	commit(t, m, change)
+	require.Less(t, testing.AllocsPerRun(3, func() { begin(m, change).end() }), leaves/10.0)
+}

@@ -1,0 +1,161 @@
+package pagemgr
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"io"
+	"slices"
+	"sort"
+
+	"github.com/gojdbm/gojdbm/internal/base/fault"
+)
+
+// A commit whose record holds its values syncs that record alone. The values go to
+// their places at once, but only in the page cache, until the file is next synced
+// whole. So recovery writes them again, and makes the file as long as it was.
+
+// patch is bytes that belong at a place in the file.
+type patch struct {
+	off  Offset
+	size int32
+	nth  int32  // in the order of writing
+	data []byte // nil for a range that was written and not logged
+}
+
+func (p patch) end() Offset { return p.off + Offset(p.size) }
+
+// patched is what a store that cannot be written lays over its file.
+type patched struct {
+	size    int64   // that the file should have
+	patches []patch // in order, and apart
+}
+
+func (r *recovery) redo(h *header) error {
+	d := r.m.disk
+	settled, syncedEnd, end := h.seq, PageNo(h.vars[varEnd]), PageNo(0)
+	for i := range r.records {
+		settled, end = max(settled, r.records[i].settled), r.records[i].end
+	}
+	r.m.settled.Store(uint64(settled))
+	var all []patch
+	for i := range r.records {
+		rec := &r.records[i]
+		if rec.seq <= settled {
+			syncedEnd = rec.end
+			continue
+		}
+		var stray bool
+		values, ranges := rec.values, rec.ranges
+		values.values(func(off Offset, data []byte) {
+			p := patch{off, int32(len(data)), int32(len(all)), data}
+			inLog := p.off < h.log.area.End().Offset() && p.end() > h.log.area.First.Offset()
+			all, stray = append(all, p), stray || inLog || off < headerPages*PageSize || p.end() > min(rec.end, maxPages).Offset()
+		})
+		ranges.ranges(func(off Offset, size int) bool {
+			all = append(all, patch{off, int32(size), int32(len(all)), nil})
+			return true
+		})
+		if stray {
+			return h.log.malformed(rec.record)
+		}
+	}
+	p := &patched{size: d.size.Load(), patches: latest(all)}
+	cut := d.pages() < syncedEnd // and not by the crash
+	if !cut && end <= maxPages {
+		p.size = max(p.size, int64(end.Offset()))
+	}
+	if !r.m.readOnly && !cut {
+		err := d.applyPatches(p)
+		if !errors.Is(err, fault.ErrNoSpace) {
+			return err
+		}
+		d.breakWith(err)
+	}
+	d.overlay(p)
+	return nil
+}
+
+// latest returns, in the order of the file, the logged values that no later write
+// has overlapped. Any other was dead by then, as its space was used again.
+func latest(all []patch) []patch {
+	slices.SortFunc(all, func(x, y patch) int { return cmp.Or(cmp.Compare(x.off, y.off), cmp.Compare(y.nth, x.nth)) })
+	var reaching []int // those before that end after the place in hand
+	for i, p := range all {
+		reaching = slices.DeleteFunc(reaching, func(j int) bool { return all[j].end() <= p.off })
+		covered := false
+		for _, j := range reaching {
+			if all[j].nth < p.nth {
+				all[j].data = nil
+			} else {
+				all[i].data, covered = nil, covered || all[j].end() >= p.end()
+			}
+		}
+		if !covered {
+			reaching = append(reaching, i)
+		}
+	}
+	return slices.DeleteFunc(all, func(p patch) bool { return p.data == nil })
+}
+
+// applyPatches writes even the values that the file seems to have: after a failed
+// sync the page cache can hold bytes that it will never write.
+func (d *disk) applyPatches(p *patched) error {
+	if p.size > d.size.Load() {
+		if err := d.resize(PageNo(p.size / PageSize)); err != nil {
+			return err
+		}
+	}
+	if d.remap(); len(p.patches) > 1024 {
+		defer d.readAhead()()
+	}
+	var b writeBuffer
+	for some := range slices.Chunk(p.patches, 1024) {
+		b.reset()
+		for _, p := range some {
+			b.add(p.off, p.data, 0)
+		}
+		if err := b.flush(d, false); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// overlay has reads see the patches, if the file lacks any.
+func (d *disk) overlay(p *patched) {
+	d.remap()
+	var buf []byte
+	var lacking []patch
+	for _, one := range p.patches {
+		buf = slices.Grow(buf[:0], len(one.data))[:len(one.data)]
+		if d.read(buf, one.off) != nil || !bytes.Equal(buf, one.data) {
+			one.data = bytes.Clone(one.data) // so that the rest of the log can go
+			lacking = append(lacking, one)
+		}
+	}
+	if len(lacking) > 0 || p.size > d.size.Load() {
+		d.unmap()
+		d.noMap, d.patched = true, &patched{p.size, lacking}
+		d.size.Store(p.size)
+	}
+}
+
+// readAt reads from a file as if it had been patched.
+func (p *patched) readAt(file io.ReaderAt, dst []byte, off Offset) (int, error) {
+	n, err := file.ReadAt(dst, int64(off))
+	end := off + Offset(len(dst))
+	if errors.Is(err, io.EOF) && int64(end) <= p.size {
+		clear(dst[n:])
+		n, err = len(dst), nil
+	}
+	first := sort.Search(len(p.patches), func(i int) bool { return p.patches[i].end() > off })
+	for _, one := range p.patches[first:] {
+		if one.off >= end {
+			break
+		}
+		from := max(one.off, off)
+		copy(dst[from-off:], one.data[from-one.off:])
+	}
+	return n, err
+}

@@ -1,0 +1,82 @@
+package recman_test
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/gojdbm/gojdbm/recman"
+	"github.com/gojdbm/gojdbm/recman/btree"
+	"github.com/gojdbm/gojdbm/recman/table"
+)
+
+// fillUp calls add for 0 and on until the store is full, and returns how many were added.
+func fillUp(t *testing.T, db *recman.DB, add func(tx *recman.Tx, i int) error) (n int) {
+	for batch := 256; batch > 0; {
+		err := db.Write(func(tx *recman.Tx) (err error) {
+			for i := n; i < n+batch && err == nil; i++ {
+				err = add(tx, i)
+			}
+			return err
+		})
+		if err != nil {
+			require.ErrorIs(t, err, recman.ErrNoSpace)
+			batch /= 2
+		} else {
+			n += batch
+		}
+	}
+	return n
+}
+
+func TestDeletingEntriesAndRowsGetsOutOfAFullStore(t *testing.T) {
+	key := func(i int) string { return fmt.Sprintf("%x%060d", uint32(i)*0x9e3779b9, i) }
+	entries, rows := btree.New[string, int]("m"), table.New[string]("t")
+	self := table.NewUniqueIndex(rows, "self", func(s string) string { return s })
+	for name, c := range map[string]struct{ add, remove func(*recman.Tx, int) error }{
+		"map": {
+			func(tx *recman.Tx, i int) error { return entries.Put(tx, key(i), i) },
+			func(tx *recman.Tx, i int) error { return entries.Delete(tx, key(i)) },
+		},
+		"table": {
+			func(tx *recman.Tx, i int) error { return errOf(rows.Insert(tx, key(i))) },
+			func(tx *recman.Tx, i int) error { return errOf(self.Delete(tx, key(i))) },
+		},
+	} {
+		db := must(recman.OpenMemory(&recman.Options{MaxBytes: int64(scaled(3<<19, 3<<18))}))
+		added := fillUp(t, db, c.add)
+		for n, i := range rand.New(rand.NewPCG(1, 1)).Perm(added) {
+			require.NoError(t, db.Write(func(tx *recman.Tx) error { return c.remove(tx, i) }), "%s: %d of %d", name, n, added)
+			if n == added/3 {
+				require.NoError(t, db.Check(background))
+			}
+		}
+		require.Greater(t, fillUp(t, db, c.add), added*3/4, name)
+		require.NoError(t, db.Close())
+	}
+}
+
+func TestARecordCanShrinkToAnySizeOnAFullStore(t *testing.T) {
+	db := must(recman.OpenMemory(&recman.Options{MaxBytes: 1 << 20}))
+	value := filled(4000)
+	added := fillUp(t, db, func(tx *recman.Tx, _ int) error { return errOf(tx.InsertBytes(value)) })
+	shrunk := func(i int) []byte { return value[:i*len(value)/added] }
+	for i := range added {
+		require.NoError(t, db.UpdateBytes(recman.ID(i+1), shrunk(i)), i)
+	}
+	for range 2 {
+		check(db.View(func(tx *recman.Tx) error {
+			for i := range added {
+				require.True(t, bytes.Equal(shrunk(i), must(tx.FetchBytes(recman.ID(i+1), nil))), i)
+				require.True(t, bytes.Equal(shrunk(i), must(io.ReadAll(must(tx.OpenStream(recman.ID(i+1)))))), i)
+			}
+			return nil
+		}))
+		require.NoError(t, db.Compact(background))
+		require.NoError(t, db.Check(background))
+	}
+}
