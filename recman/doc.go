@@ -4,6 +4,8 @@
 // [Fetch], [DB.Update] and [DB.Delete] take. Each such call on the DB is a
 // transaction of its own; [DB.Write] and [DB.View] group many in one [Tx].
 // Names and roots are where a program finds its first ids after a restart.
+// docs/guide.md builds a small application, and docs/operations.md tells how to
+// back a store up and look after it.
 //
 // # Promises
 //
@@ -12,7 +14,8 @@
 //   - A commit is atomic, and durable when it returns.
 //   - A reader sees one commit. It never waits for a writer, nor makes one wait.
 //   - All that is read is verified. Damage gives [ErrCorrupt], not wrong bytes.
-//   - A value that is accepted comes back. One that cannot is refused.
+//   - A part of a value that would not come back is warned of, or refused with
+//     [Options.Strict].
 //
 // # Concurrency
 //
