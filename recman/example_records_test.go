@@ -72,3 +72,22 @@ func ExampleDB_InsertStream() {
 	check(err)
 	// Output: of any length
 }
+
+func ExampleTx_Records() {
+	db, err := recman.OpenMemory(nil)
+	check(err)
+	defer db.Close()
+	_, err = db.InsertBytes([]byte("five!"))
+	check(err)
+
+	check(db.View(func(tx *recman.Tx) error {
+		for record, err := range tx.Records() {
+			if err != nil {
+				return err
+			}
+			fmt.Println(record.ID, len(record.Bytes))
+		}
+		return nil
+	}))
+	// Output: 1 5
+}

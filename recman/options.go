@@ -38,6 +38,6 @@ type Options struct {
 	// LockWait is for how long Open waits for a store that is open elsewhere.
 	LockWait time.Duration
 	// Logger is told of recovery, compaction and failures; nil is silent, except
-	// that warnings of lost data then go to slog.Default.
+	// that warnings of lost data and of stuck writes then go to slog.Default.
 	Logger *slog.Logger
 }
