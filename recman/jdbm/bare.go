@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/gojdbm/gojdbm/recman/jdbm/internal/convert"
@@ -152,9 +153,8 @@ func (m *migration) referredBy(ctx context.Context, planned plannedTree) (record
 		if planned.reference == idsInValues {
 			_ = Value{e.value}.Decode(&id) // what does not fit is no id
 		}
-		_, isTree := m.plan.find(ID(id))
 		switch record := recid.ID(id); {
-		case isTree:
+		case m.plan.hasTree(ID(id)):
 		case m.r.store.Live(record) && !m.plan.nodes.Has(record) && !m.plan.needed.Has(record) && ID(id) != m.r.names.record:
 			records = append(records, ID(id))
 		case strays >= planned.entries/10 && planned.reference == idsInValues:
@@ -207,14 +207,18 @@ func (b *bareRecords) treesOf(id ID) (trees []Tree) {
 	return trees
 }
 
-// warnOfUnusedLayouts reports the layouts for records of trees that have none.
+// warnOfUnusedLayouts reports the layouts for records that choose a tree with no
+// records, or one of jdbm's own records.
 func (r *Reader) warnOfUnusedLayouts(p *plan) {
 	refers := map[ID]bool{}
 	for _, from := range p.bare.referrers {
 		refers[from.tree.ID] = true
 	}
-	for _, t := range p.trees {
-		if id := recid.ID(t.id); r.recordLayouts.byID[t.id] != nil && !refers[t.id] {
+	for _, record := range slices.Sorted(maps.Keys(r.recordLayouts.byID)) {
+		id := recid.ID(record)
+		if record == r.names.record || p.nodes.Has(id) || p.needed.Has(id) {
+			r.store.Warnings.Add(warn.UnusedLayout, id, "record %d has a layout, but it is jdbm's name directory or a tree's node", id)
+		} else if p.hasTree(record) && !refers[record] {
 			r.store.Warnings.Add(warn.UnusedLayout, id, "%s has a layout for its records, but its entries are not the ids of records", r.label(id))
 		}
 	}

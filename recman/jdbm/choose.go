@@ -23,6 +23,16 @@ const (
 type chosen[L any] struct {
 	byID map[ID]L
 	rest L // for everything
+	// exact has the name or the digits that chose an id by itself.
+	exact map[ID]string
+}
+
+// choice returns the name that a suggestion for id must have to replace its layout.
+func (c chosen[L]) choice(names directory, id ID) string {
+	if name, ok := c.exact[id]; ok {
+		return name
+	}
+	return names.choice(id)
 }
 
 func (t TreeLayout) parse() (sides [2]*layout.Layout, err error) {
@@ -57,10 +67,9 @@ func (r *Reader) chooseLayouts() (err error) {
 }
 
 // choose lets a name or an id win over the start of a name, and a longer start
-// over a shorter.
-func choose[T, L any](names directory, texts map[string]T, parse func(T) (L, error), exists func(ID) bool, what string) (chosen[L], error) {
-	c := chosen[L]{byID: map[ID]L{}}
-	exact := map[ID]L{}
+// over a shorter. It refuses two names of one id that have different layouts.
+func choose[T comparable, L any](names directory, texts map[string]T, parse func(T) (L, error), exists func(ID) bool, what string) (chosen[L], error) {
+	c := chosen[L]{byID: map[ID]L{}, exact: map[ID]string{}}
 	byLength := func(a, b string) int { return cmp.Or(cmp.Compare(len(a), len(b)), cmp.Compare(a, b)) }
 	for _, name := range slices.SortedFunc(maps.Keys(texts), byLength) {
 		l, err := parse(texts[name])
@@ -74,11 +83,18 @@ func choose[T, L any](names directory, texts map[string]T, parse func(T) (L, err
 		case name == everything:
 			c.rest, found = l, true
 		case isExact:
-			exact[id], found = l, exists(id)
+			if other, ok := c.exact[id]; ok && texts[other] != texts[name] {
+				return c, fmt.Errorf("%q and %q are the same %s, but have different layouts", other, name, what)
+			}
+			c.byID[id], c.exact[id], found = l, name, exists(id)
 		case isStart:
 			for name, id := range names.ids {
-				if strings.HasPrefix(name, start) && exists(id) {
-					c.byID[id], found = l, true
+				if !strings.HasPrefix(name, start) || !exists(id) {
+					continue
+				}
+				found = true
+				if _, ok := c.exact[id]; !ok {
+					c.byID[id] = l
 				}
 			}
 		}
@@ -86,7 +102,6 @@ func choose[T, L any](names directory, texts map[string]T, parse func(T) (L, err
 			return c, fmt.Errorf("there is a layout for %q, but no such %s", name, what)
 		}
 	}
-	maps.Copy(c.byID, exact)
 	return c, nil
 }
 
@@ -109,4 +124,12 @@ func (d directory) choice(id ID) string {
 		digits = "0" + digits // they are the name of something else
 	}
 	return digits
+}
+
+// title returns what to call id in Go source: any name of it, or else its digits.
+func (d directory) title(id ID) string {
+	if names := d.byID[id]; len(names) > 0 {
+		return names[0]
+	}
+	return strconv.FormatUint(uint64(id), 10)
 }

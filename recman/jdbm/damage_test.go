@@ -62,7 +62,7 @@ func (r *Reader) survey(ctx context.Context) (*Summary, error) {
 	if err != nil {
 		return nil, err
 	}
-	return m.summary(), nil
+	return m.summary(context.Background()), nil
 }
 
 func survey(t testing.TB, base string, salvage bool) (*Summary, error) {

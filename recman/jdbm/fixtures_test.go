@@ -191,7 +191,7 @@ func TestMigrationAccountsForEveryRecord(t *testing.T) {
 				assert.True(t, isItem && got != asMap, "record %d", f.Recid)
 			}
 		}
-		summary := m.summary()
+		summary := m.summary(t.Context())
 		assert.Zero(t, summary.Unreadable)
 		assert.Zero(t, summary.KeptEntries)
 		assert.EqualValues(t, len(forms), summary.Converted+summary.Kept+summary.Trees)

@@ -52,8 +52,9 @@ func (r *Reader) importInto(ctx context.Context, db *recman.DB) (*Summary, error
 	if err := r.verify(ctx, db, p); err != nil {
 		return nil, cmp.Or(ctx.Err(), fmt.Errorf("verifying the new store: %w", err))
 	}
+	summary := m.summary(ctx)
 	p.finish()
-	return m.summary(), ctx.Err()
+	return summary, ctx.Err()
 }
 
 func (r *Reader) newImportPass(ctx context.Context) (*migration, error) {

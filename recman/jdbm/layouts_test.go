@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -84,6 +86,37 @@ func TestASuggestionRepeatsTheLayoutThatWasGiven(t *testing.T) {
 	assert.Equal(t, TreeLayout{"login=utf", "utf,long,int*utf"}, summary.Suggested.Trees["people"])
 }
 
+func TestASuggestionReplacesTheLayoutThatWasGiven(t *testing.T) {
+	_, summary := byName(t, fixture(custom), &Options{Layouts: loaded(t, "tree 131090=utf:", "tree peo*=:int")})
+	assert.Equal(t, TreeLayout{"utf", "utf,long,int*utf"}, summary.Suggested.Trees["131090"])
+	assert.NotContains(t, summary.Suggested.Trees, "people")
+}
+
+func TestAStreamOfSeveralFieldsGetsASuggestion(t *testing.T) {
+	base, r := copyOf(t, custom), open(t, fixture(custom), nil)
+	old := must(r.FetchBytes(r.Names()["catalogue"]))
+	const start, end = "\xac\xed\x00\x05\x74", "\x77\x04\x00\x00\x01\x07" // writeObject of a string, and writeInt
+	text := strings.Repeat("a", len(old)-len(start)-2-len(end))
+	stream := append(binary.BigEndian.AppendUint16([]byte(start), uint16(len(text))), text+end...)
+	require.NoError(t, os.WriteFile(base+".db", bytes.Replace(must(os.ReadFile(base+".db")), old, stream, 1), 0o600))
+
+	_, summary := byName(t, base, nil)
+	require.Equal(t, "java(java,int)", summary.Suggested.Records["catalogue"])
+	named, _ := byName(t, base, &Options{Layouts: summary.Suggested})
+	assert.Equal(t, list{text, int64(263)}, named["catalogue"])
+}
+
+func TestALayoutForTheNameDirectoryIsReported(t *testing.T) {
+	directory := open(t, fixture(custom), nil).Roots()[0]
+	_, summary := byName(t, fixture(custom), &Options{Layouts: loaded(t, fmt.Sprintf("records %d=utf", directory))})
+	assert.Len(t, messages(summary, "unused layout"), 1)
+}
+
+func TestStructsAreNamedAfterAnyTree(t *testing.T) {
+	r := open(t, fixture(custom), &Options{Layouts: loaded(t, "tree it*=:size=int,value=java")})
+	assert.Contains(t, string(structsOf(t, r, "p")), "type ItS2JOddValue struct")
+}
+
 func TestLayoutsMakeTypedMaps(t *testing.T) {
 	type person struct {
 		Name string   `msgpack:"name"`
@@ -148,6 +181,7 @@ func TestLayoutsForNothingAreRefused(t *testing.T) {
 		`"x*", but no such tree`:     {Trees: map[string]TreeLayout{"x*": {Key: "utf"}}},
 		`"42", but no such record`:   {Records: map[string]string{"42": "utf"}},
 		`unknown type "str"`:         {Trees: map[string]TreeLayout{"people": {Value: "str"}}},
+		"have different layouts":     {Trees: map[string]TreeLayout{"people": {Key: "utf"}, "131090": {Value: "utf"}}},
 		"is empty":                   {Records: map[string]string{"origin": ""}},
 	} {
 		_, err := Open(fixture(custom), &Options{Layouts: layouts})

@@ -46,6 +46,8 @@ type migration struct {
 	// ambiguous counts the ambiguous records, and examples are the first of them.
 	ambiguous int64
 	examples  []string
+	// wantLayouts are the records kept so far that a layout might read.
+	wantLayouts []ID
 }
 
 func (r *Reader) newMigration(ctx context.Context) (*migration, error) {
@@ -113,6 +115,9 @@ func (m *migration) record(record *recfile.Record) item {
 		return item{id: id, form: asValue, data: data}
 	}
 	m.counts.Kept++
+	if m.wantsLayout(id, record.Data, err) {
+		m.wantLayouts = append(m.wantLayouts, id)
+	}
 	kind := warn.KeptAsBytes
 	if errors.Is(err, errTreePart) {
 		kind = warn.LeftoverNode

@@ -25,15 +25,12 @@ type plan struct {
 
 	bare      bareRecords
 	opaque    []OpaqueTree
-	suggested Layouts
+	suggested Layouts // for the trees
 }
 
-func (p *plan) find(id ID) (plannedTree, bool) {
-	i, ok := slices.BinarySearchFunc(p.trees, id, func(t plannedTree, id ID) int { return cmp.Compare(t.id, id) })
-	if !ok {
-		return plannedTree{}, false
-	}
-	return p.trees[i], true
+func (p *plan) hasTree(id ID) bool {
+	_, ok := slices.BinarySearchFunc(p.trees, id, func(t plannedTree, id ID) int { return cmp.Compare(t.id, id) })
+	return ok
 }
 
 // A plannedTree is what a trial conversion of a tree found. There can be as
@@ -87,8 +84,8 @@ func (r *Reader) makePlan(ctx context.Context) (*plan, error) {
 		return nil, err
 	}
 	r.warnOfUnusedLayouts(p)
-	if s.forRecords(p); ctx.Err() != nil {
-		return nil, ctx.Err()
+	if err := ctx.Err(); err != nil {
+		return nil, err
 	}
 	p.suggested, r.plan = s.found, p
 	return p, nil

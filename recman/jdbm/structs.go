@@ -54,14 +54,14 @@ func (r *Reader) declare(model *gostruct.Model, p *plan) map[ID]*gostruct.Map {
 	declared := map[ID]*gostruct.Map{}
 	for _, t := range p.trees {
 		layouts := r.layoutsOfTree(t.id)
-		addStructs(r.names.choice(t.id), layouts[valueSide])
+		addStructs(r.names.title(t.id), layouts[valueSide])
 		names := slices.DeleteFunc(slices.Clone(r.names.byID[t.id]), func(name string) bool { return len(name) > recman.MaxNameLen })
 		if len(names) > 0 {
 			declared[t.id] = model.AddMap(names, layouts[keySide].Names())
 		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(r.recordLayouts.byID)) {
-		addStructs(r.names.choice(id)+" record", r.recordLayouts.byID[id])
+		addStructs(r.names.title(id)+" record", r.recordLayouts.byID[id])
 	}
 	addStructs("record", r.recordLayouts.rest)
 	return declared

@@ -40,7 +40,7 @@ func (s *suggester) forTree(t openTree, sides *[2]sideCheck) {
 		}
 	}
 	if layouts != given {
-		set(&s.found.Trees, s.r.names.choice(ID(t.ID)), TreeLayout{layouts[keySide].String(), layouts[valueSide].String()})
+		set(&s.found.Trees, s.r.treeLayouts.choice(s.r.names, ID(t.ID)), TreeLayout{layouts[keySide].String(), layouts[valueSide].String()})
 	}
 }
 
@@ -61,11 +61,34 @@ func (s *suggester) items(t openTree, side int) iter.Seq2[[]byte, error] {
 	}
 }
 
+// suggestions adds layouts for the records that m has kept as bytes to those that
+// planning found for the trees.
+func (m *migration) suggestions(ctx context.Context) Layouts {
+	s := &suggester{r: m.r, ctx: ctx, found: m.plan.suggested}
+	s.forRecords(m.plan, m.wantLayouts)
+	return s.found
+}
+
+// wantsLayout reports whether a record that failed to convert may be a custom
+// serializer's, unlike a tree's node or a value that is only too large.
+func (m *migration) wantsLayout(id ID, data []byte, failure error) bool {
+	switch {
+	case errors.Is(failure, errAsked), errors.Is(failure, errNeededNode), id == m.r.names.record:
+		return false
+	case errors.Is(failure, errTreePart):
+		return m.plan.bare.foreign.Has(recid.ID(id)) && (m.r.names.byID[id] != nil || m.plan.bare.treesOf(id) != nil)
+	case errors.Is(failure, errByChance), errors.Is(failure, errAmbiguous):
+		return true
+	}
+	defer m.r.jdbm2.OnTrial()()
+	_, err := m.r.parse(data)
+	return err != nil
+}
+
 // forRecords tries the records of each tree together, then all the others
-// together, and then the named ones alone.
-func (s *suggester) forRecords(p *plan) {
+// together, and then the named ones alone. staying is in ascending order.
+func (s *suggester) forRecords(p *plan, staying []ID) {
 	var covered recid.Set
-	staying := s.staying(p)
 	isOpen := func(id ID) bool {
 		_, stays := slices.BinarySearch(staying, id)
 		return stays && !covered.Has(recid.ID(id))
@@ -83,7 +106,7 @@ func (s *suggester) forRecords(p *plan) {
 	}
 	for _, from := range p.bare.referrers {
 		if slices.ContainsFunc(from.records, isOpen) {
-			try(s.r.names.choice(from.tree.ID), from.records)
+			try(s.r.recordLayouts.choice(s.r.names, from.tree.ID), from.records)
 		}
 	}
 	tryRest := func() bool {
@@ -98,35 +121,12 @@ func (s *suggester) forRecords(p *plan) {
 	before := len(s.found.Records)
 	for _, id := range staying {
 		if s.r.names.byID[id] != nil && isOpen(id) {
-			try(s.r.names.choice(id), []ID{id})
+			try(s.r.recordLayouts.choice(s.r.names, id), []ID{id})
 		}
 	}
 	if len(s.found.Records) > before {
 		tryRest()
 	}
-}
-
-// staying returns, in order, the records of custom serializers that stay bytes.
-func (s *suggester) staying(p *plan) (ids []ID) {
-	var suspects recid.Set
-	suspects.AddAll(&p.bare.foreign)
-	suspects.AddAll(&p.bare.custom)
-	if s.r.opts.KeepAmbiguous {
-		suspects.AddAll(&p.bare.unsure)
-	}
-	var record recfile.Record
-	for suspect := range suspects.All() {
-		if s.ctx.Err() != nil || s.r.store.Read(suspect, &record) != nil {
-			continue
-		}
-		id := ID(suspect)
-		_, _, err := s.r.convertRecord(s.r.converter, p, id, record.Data)
-		leftover := errors.Is(err, errTreePart) && s.r.names.byID[id] == nil && p.bare.treesOf(id) == nil
-		if err != nil && !errors.Is(err, errAsked) && !leftover {
-			ids = append(ids, id)
-		}
-	}
-	return ids
 }
 
 func (s *suggester) guessRecords(ids []ID) *layout.Layout {

@@ -2,6 +2,7 @@ package jdbm
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"slices"
 	"strconv"
@@ -101,7 +102,7 @@ func (r *Reader) Warnings() []Warning {
 }
 
 // summary describes a migration whose items and entries have all been taken.
-func (m *migration) summary() *Summary {
+func (m *migration) summary(ctx context.Context) *Summary {
 	r, s := m.r, new(m.counts)
 	s.Info, s.Names = r.Info(), len(r.names.ids)
 	s.Unreadable = s.Records - s.Converted - s.Kept - s.Trees - s.Nodes
@@ -118,7 +119,7 @@ func (m *migration) summary() *Summary {
 	})
 	m.warnOfAmbiguous()
 	m.warnOfHiddenTrees(s.Classes)
-	s.Opaque, s.Suggested, s.Warnings = m.plan.opaque, m.plan.suggested, r.Warnings()
+	s.Opaque, s.Suggested, s.Warnings = m.plan.opaque, m.suggestions(ctx), r.Warnings()
 	return s
 }
 

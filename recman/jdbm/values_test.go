@@ -46,7 +46,7 @@ func migrated(t *testing.T, r *Reader) (map[ID]any, *Summary) {
 			all[it.id] = entries
 		}
 	}
-	return all, m.summary()
+	return all, m.summary(t.Context())
 }
 
 func TestJDKClassesConvert(t *testing.T) {

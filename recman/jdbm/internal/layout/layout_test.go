@@ -183,24 +183,27 @@ func TestGuess(t *testing.T) {
 		return data
 	}
 	for want, write := range map[string]func() []byte{
-		"int":                   func() []byte { return written(random.Int32()) },
-		"long":                  func() []byte { return written(millis()) },
-		"double":                func() []byte { return written(100 * random.Float64()) },
-		"fliplong":              func() []byte { return written(1<<63 + uint64(small())) },
-		"text":                  func() []byte { return []byte(name()) },
-		"chars":                 func() []byte { return written(utf16.Encode([]rune(name()))) },
-		"java":                  func() []byte { return stream(name()) },
-		"int,int":               func() []byte { return written(small(), small()) },
-		"long,long,long":        func() []byte { return written(int64(small()), millis(), int64(small())) },
-		"utf,long":              func() []byte { return written(name(), int64(small())) },
-		"int,utf,double":        func() []byte { return written(small(), name(), float64(small())/100) },
-		"utf,float":             func() []byte { return written(name(), random.Float32()) },
-		"long,text":             func() []byte { return written(millis(), []byte(name())) },
-		"int(text),int":         func() []byte { return written(frame([]byte(name())), small()) },
-		"int(java)":             func() []byte { return frame(stream(name())) },
-		"utf,int*utf":           func() []byte { return written(name(), some(func() []byte { return written(name()) })) },
-		"int*long":              func() []byte { return some(func() []byte { return written(millis()) }) },
-		"int*(utf,int)":         func() []byte { return some(func() []byte { return written(name(), small()) }) },
+		"int":            func() []byte { return written(random.Int32()) },
+		"long":           func() []byte { return written(millis()) },
+		"double":         func() []byte { return written(100 * random.Float64()) },
+		"fliplong":       func() []byte { return written(1<<63 + uint64(small())) },
+		"text":           func() []byte { return []byte(name()) },
+		"chars":          func() []byte { return written(utf16.Encode([]rune(name()))) },
+		"java":           func() []byte { return stream(name()) },
+		"int,int":        func() []byte { return written(small(), small()) },
+		"long,long,long": func() []byte { return written(int64(small()), millis(), int64(small())) },
+		"utf,long":       func() []byte { return written(name(), int64(small())) },
+		"int,utf,double": func() []byte { return written(small(), name(), float64(small())/100) },
+		"utf,float":      func() []byte { return written(name(), random.Float32()) },
+		"long,text":      func() []byte { return written(millis(), []byte(name())) },
+		"int(text),int":  func() []byte { return written(frame([]byte(name())), small()) },
+		"int(java)":      func() []byte { return frame(stream(name())) },
+		"utf,int*utf":    func() []byte { return written(name(), some(func() []byte { return written(name()) })) },
+		"int*long":       func() []byte { return some(func() []byte { return written(millis()) }) },
+		"int*(utf,int)":  func() []byte { return some(func() []byte { return written(name(), small()) }) },
+		"int*(utf,int*int)": func() []byte {
+			return some(func() []byte { return written(name(), some(func() []byte { return written(small()) })) })
+		},
 		"int*(int,int,int)":     func() []byte { return some(func() []byte { return written(small(), small(), small()) }) },
 		"int*(long,utf,double)": func() []byte { return some(func() []byte { return written(millis(), name(), 1.5) }) },
 		"byte,int*int(java)":    func() []byte { return written(int8(0), some(func() []byte { return frame(stream(name())) })) },
@@ -220,6 +223,17 @@ func TestGuess(t *testing.T) {
 		}
 	}
 	assert.Equal(t, "utf,boolean,?long", guess(false, [][]byte{written("a", true, false), written("bc", false, true, millis())}))
+}
+
+func TestUUIDsAreTwoLongs(t *testing.T) {
+	random := rand.New(rand.NewPCG(3, 4))
+	var ids, hashes [][]byte
+	for range 50 {
+		high, low := random.Uint64(), random.Uint64()
+		ids, hashes = append(ids, written(high&^0xf000|0x4000, low>>2|1<<63)), append(hashes, written(high, low))
+	}
+	assert.Equal(t, "long,long", guess(false, ids))
+	assert.Empty(t, guess(false, hashes))
 }
 
 func TestAGuessFitsEveryInput(t *testing.T) {

@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+
+	"github.com/gojdbm/gojdbm/recman/jdbm/internal/java"
 )
 
 const (
@@ -44,6 +46,11 @@ func candidates(ofJDBM2 bool) []*Layout {
 			for _, c := range tripled {
 				texts = append(texts, "int*("+a+","+b+","+c+")")
 			}
+		}
+	}
+	for _, head := range []string{"utf", "long", "int"} { // such as the postings of an index
+		for _, element := range tripled {
+			texts = append(texts, "int*("+head+",int*"+element+")")
 		}
 	}
 	all := make([]*Layout, len(texts))
@@ -148,6 +155,10 @@ func (g *Guesser) infer(samples [][]byte) *Layout {
 	if !slices.ContainsFunc(samples, func(data []byte) bool { return !blank(data) }) {
 		return nil // any numbers would do
 	}
+	other := func(data []byte) bool { return len(data) > 0 && !java.StartsStream(data) }
+	if slices.ContainsFunc(samples, java.StartsStream) && slices.ContainsFunc(samples, other) {
+		return nil // only a layout that takes a stream's header for numbers would fit both
+	}
 	var plain, streams []input
 	for _, data := range samples {
 		in := newInput(data)
@@ -162,6 +173,18 @@ func (g *Guesser) infer(samples [][]byte) *Layout {
 	} else if text = g.search(streams); text != "" && text != "java" {
 		text = "java(" + text + ")"
 	}
+	if text == "" && areUUIDs(samples) {
+		text = "long,long"
+	}
 	l, _ := Parse(text) // it is made of valid fields
 	return l
+}
+
+// areUUIDs reports whether the samples have one UUID version, and the usual
+// variant. Their other bits are random, so a search finds nothing in them.
+func areUUIDs(samples [][]byte) bool {
+	const size, versionAt, variantAt, tooFew = 16, 6, 8, 2
+	return len(samples) > tooFew && !slices.ContainsFunc(samples, func(data []byte) bool {
+		return len(data) != size || data[variantAt]>>6 != 0b10 || data[versionAt]>>4 != samples[0][versionAt]>>4
+	})
 }
