@@ -25,9 +25,8 @@
 // Each type is examined once, and gets a plan that is kept for the life of the
 // process. Types with msgpack marshalers, and types registered with
 // github.com/vmihailenco/msgpack/v5 before their first use here, are handed to
-// that library. This package changes no registration of
-// the program's. Short strings decoded
-// from one record share blocks of 64 bytes.
+// that library. This package changes none of the program's registrations. Short
+// strings decoded from one record share blocks of 64 bytes.
 //
 // The Go type of a value in an interface is stored only if it has a name from
 // [Register], or is an extension. Otherwise, decoding into any gives:
