@@ -84,6 +84,35 @@ func TestSalvageRebuildsACacheWithoutAnyOneRecord(t *testing.T) {
 	}
 }
 
+// headless returns a salvaged store whose cache "c" has the key, and has lost its head.
+func headless[K comparable](t *testing.T, key K) *recman.DB {
+	path, saved := tempPath(t), tempPath(t)
+	db := inFile(t, path)
+	require.NoError(t, must(cache.Open[K, string](db, "c", cache.Options{})).Set(key, "kept"))
+	head := innerRecords(t, db)[record.ID(must(db.Named("c")))]
+	require.NoError(t, db.Close())
+	spoilt := bytes.ReplaceAll(must(os.ReadFile(path)), head, make([]byte, len(head)))
+	require.NoError(t, os.WriteFile(path, spoilt, 0o600))
+	require.NotEmpty(t, must(recman.Salvage(background, path, saved)).Lost)
+	return inFile(t, saved)
+}
+
+func TestACacheWithoutItsHeadTakesItsProgramsKeyType(t *testing.T) {
+	for _, bound := range []int64{0, 1 << 20} {
+		db := headless[any](t, "text")
+		c := must(cache.Open[any, string](db, "c", cache.Options{MaxBytes: bound}))
+		require.NoError(t, c.Set(1, "a key unlike those that survived"))
+		require.Equal(t, "kept", must(c.Get("text")))
+		require.NoError(t, db.Check(background))
+	}
+
+	db := headless(t, "text")
+	require.Equal(t, "kept", must(must(cache.Open[any, any](db, "c", cache.Options{})).Get("text")))
+	c := must(cache.Open[string, string](db, "c", cache.Options{MaxBytes: 1 << 20}))
+	require.Equal(t, "kept", must(c.Get("text")))
+	require.EqualValues(t, 1<<20, must(c.Stats()).MaxBytes)
+}
+
 // Checksums cannot tell of a record that is whole, but out of step with the rest.
 func TestCheckFindsRecordsThatDisagree(t *testing.T) {
 	db := inMemory(t)

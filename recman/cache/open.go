@@ -57,9 +57,12 @@ func (c *Cache[K, V]) open(db *recman.DB, name string, opts Options) (err error)
 		c.codec = raw.Of(tx).DB().Serializer()
 		c.state = raw.Of(tx).DB().Shared(registryKey, func() io.Closer { return new(registry) }).(*registry).state(db, name)
 		var s cachestore.Cache
-		_, err := c.find(tx, &s)
+		exists, err := c.find(tx, &s)
 		c.maxBytes = cmp.Or(opts.MaxBytes, s.MaxBytes(), defaultMaxBytes)
-		ready = s.MaxBytes() == c.maxBytes && s.Bytes() <= c.maxBytes
+		// A look through Open[any, any] must not give its key type to a cache that
+		// lost its head, or the cache's own program could no longer open it.
+		looksOnly := exists && opts.MaxBytes == 0 && c.shape == keys.Any
+		ready = looksOnly && s.MaxBytes() == 0 || s.MaxBytes() == c.maxBytes && s.Bytes() <= c.maxBytes
 		return err
 	})
 	if err != nil || ready {
@@ -103,7 +106,7 @@ func (c *Cache[K, V]) findOrMake(tx *recman.Tx, s *cachestore.Cache) error {
 	switch {
 	case err != nil:
 		return err
-	case exists && s.Shape() == "":
+	case exists && s.MaxBytes() == 0: // a salvage lost its head, and guessed its shape
 		return s.Configure(c.shape, c.maxBytes)
 	case exists:
 		return nil
