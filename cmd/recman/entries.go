@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/base64"
 	"fmt"
 
 	"github.com/gojdbm/gojdbm/cmd/recman/internal/jsonpack"
@@ -12,9 +13,17 @@ import (
 	"github.com/gojdbm/gojdbm/recman"
 )
 
-// readings returns the keys that arg may stand for: as JSON, and as a string.
+// readings returns the keys that arg may stand for, the likeliest first: as JSON,
+// and as a bare string, float, time or bytes.
 func readings(arg string) (list [][]byte) {
-	for _, text := range [][]byte{[]byte(arg), jsonpack.AppendString(nil, []byte(arg))} {
+	quoted := jsonpack.AppendString(nil, []byte(arg))
+	for _, text := range [][]byte{
+		[]byte(arg),
+		quoted,
+		[]byte(arg + ".0"),
+		fmt.Appendf(nil, `{"$time":%s}`, quoted),
+		fmt.Appendf(nil, `{"$bytes":%q}`, base64.StdEncoding.EncodeToString([]byte(arg))),
+	} {
 		if key, err := jsonpack.KeyFromJSON(text); err == nil {
 			list = append(list, key)
 		}

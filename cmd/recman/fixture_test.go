@@ -49,7 +49,7 @@ func noise(n int) []byte {
 func (sh shell) shop(streamSize int) {
 	sh.with("s.db", recman.Options{}, func(db *recman.DB) {
 		require.NoError(sh, db.Write(func(tx *recman.Tx) error {
-			must(tx.Insert(map[string]any{"n": uint64(math.MaxUint64), "f": float32(0.1), "m": map[int]bool{1: true}}))
+			must(tx.Insert(map[string]any{"n": uint64(math.MaxUint64), "f": float32(0.1), "m": map[any]any{1: true}}))
 			must(tx.InsertBytes([]byte("plain text\n")))
 			must(tx.InsertStream(bytes.NewReader(noise(streamSize))))
 			must(tx.InsertBytes(nil))

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/gojdbm/gojdbm/recman"
+	"github.com/gojdbm/gojdbm/recman/btree"
 	"github.com/gojdbm/gojdbm/recman/cache"
 	"github.com/gojdbm/gojdbm/recman/table"
 )
@@ -83,4 +84,30 @@ func TestLookupByIndex(t *testing.T) {
 	sh.fails(exitFailed, "only a table", "ls", "s.db", "stock", "--indexes")
 	sh.fails(exitFailed, "are for a cache", "rm", "s.db", "people", "--entries")
 	sh.fails(exitUsage, "need --index", "ls", "s.db", "people", "--key", "bo")
+}
+
+func TestKeysMayBeGivenBare(t *testing.T) {
+	type reading struct {
+		Value float64
+		At    time.Time
+	}
+	rows := table.New[reading]("rows")
+	table.NewIndex(rows, "value", func(r reading) float64 { return r.Value })
+	table.NewIndex(rows, "at", func(r reading) time.Time { return r.At })
+	sh := newShell(t)
+	sh.with("s.db", recman.Options{}, func(db *recman.DB) {
+		require.NoError(t, db.Write(func(tx *recman.Tx) error {
+			must(rows.Insert(tx, reading{1, time.Unix(1, 0)}))
+			must(rows.Insert(tx, reading{2.5, time.Unix(2, 0)}))
+			return btree.New[[]byte, int]("bytes").Put(tx, []byte("k"), 7)
+		}))
+	})
+	count := func(flags ...string) int {
+		return strings.Count(sh.ok(append([]string{"ls", "s.db", "rows", "--json", "--index"}, flags...)...), "\n")
+	}
+	assert.Equal(t, 1, count("value", "--key", "1"))
+	assert.Equal(t, 2, count("value", "--from", "-1", "--before", "3"))
+	assert.Equal(t, 1, count("at", "--from", "1970-01-01T01:00:02+01:00"))
+	assert.Equal(t, "7\n", sh.ok("get", "s.db", "bytes", "k"))
+	sh.fails(exitFailed, "is no key", "ls", "s.db", "rows", "--index", "at", "--key", "noon")
 }
