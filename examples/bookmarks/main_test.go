@@ -180,6 +180,7 @@ func TestAStuckWriterDelaysNoRequestForLong(t *testing.T) {
 	c.do("PUT /bookmarks", `{"url": "https://b.example/"}`, http.StatusServiceUnavailable)
 	assert.Equal(t, 1, call[summary](c, "GET /sites/a.example", "").Bookmarks)
 	assert.Equal(t, []uint64{1}, c.numbers("", ""))
+	assert.Positive(t, call[stats](c, "GET /debug/vars", "").Store.WriterAge)
 }
 
 func prepare(t *testing.T, fn func(*recman.Tx) error) (path string) {
