@@ -15,20 +15,23 @@
 // above give meaning to the others. They also take runs of pages from FREE for
 // data, which they checksum themselves.
 //
-// A commit writes its data, then one log record with the words that changed,
-// and syncs once. Changed list pages stay in memory until a checkpoint writes
-// them to fresh pages and turns the headers to those.
+// A commit writes its data, and one record to the write-ahead log with the words
+// that changed, and syncs once. If the record holds the data too, it alone is
+// synced. Changed list pages stay in memory until a checkpoint, mostly in the
+// background, writes them to fresh pages and turns the headers to those.
 //
 // # Invariants
 //
-//  1. A published state never changes, in memory or on disk.
+//  1. What a published state shows never changes, in memory or on disk.
 //  2. Space that commit N freed is written again only once N is durable, no
 //     snapshot older than N is pinned, and a durable record proves N-1 synced,
 //     so that recovery will not verify what was there. See [Tx.Horizon].
 //  3. A commit is visible to readers only once durable, unless syncing is off.
-//  4. Both headers are durable before the log of the old checkpoint is reused.
+//  4. The whole file and both headers are synced before the log of the old
+//     checkpoint is reused.
 //  5. After a failed sync, or a write that failed for any reason but space,
 //     nothing more is committed.
+//  6. Only the holder of the one writer token changes a list.
 //
 // # Concurrency
 //

@@ -235,6 +235,10 @@ func (r *paperReader) value(w0, w1 uint64) []byte {
 	if w0&low49>>46 == 0 {
 		return b
 	}
+	if w0&low49>>46 == 7 {
+		r.features["padded value"] = true
+		return b[:le.Uint16(b[len(b)-2:])]
+	}
 	r.features["tree"] = true
 	var all []byte
 	for child := b[8:]; len(child) > 0; child = child[16:] {

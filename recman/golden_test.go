@@ -145,6 +145,12 @@ func TestMakeGolden(t *testing.T) {
 	check(db.Close())
 	check(os.WriteFile(filepath.Join(dir, "format2-cut.db"), cutInACheckpoint(t, get(os.ReadFile(closed))), 0o600))
 
+	db = get(recman.Open(filepath.Join(dir, "format2-padded.db"), &recman.Options{MaxBytes: 512 << 10}))
+	for i := range fillUp(t, db, func(tx *recman.Tx, _ int) error { return errOf(tx.InsertBytes(filled(4000))) }) {
+		check(db.UpdateBytes(recman.ID(i+1), filled(50*i)))
+	}
+	check(db.Close())
+
 	testFormat2(t, dir)
 }
 
@@ -176,6 +182,15 @@ func TestFormat2(t *testing.T) { testFormat2(t, "testdata") }
 
 func testFormat2(t *testing.T, dir string) {
 	testGolden(t, dir, []string{"format2-closed.db", "format2-logged.db", "format2-cut.db"}, "wrapped log", "checkpoint in a record", "lost value")
+
+	file := get(os.ReadFile(filepath.Join(dir, "format2-padded.db")))
+	db, paper := get(recman.OpenSimulated(simdisk.FromBytes(file), nil, setup.Limits{})), readByThePaper(t, file)
+	for slot, e := range paper.entries() {
+		require.Equal(t, string(filled(50*int(slot-1))), string(e.value))
+		require.Equal(t, string(e.value), string(get(db.FetchBytes(recman.ID(slot), nil))))
+	}
+	require.True(t, paper.features["padded value"])
+	require.NoError(t, errors.Join(db.Check(background), db.Close()))
 }
 
 func testGolden(t *testing.T, dir string, names []string, wanted ...string) {

@@ -185,7 +185,7 @@ func (s *salvage) repair(src, dst *Tx) error {
 	if err != nil {
 		return err
 	}
-	return s.mendNames(dst, rebuilt)
+	return s.repairNames(dst, rebuilt)
 }
 
 // closeGaps keeps the ids in a lost part of the table from being given out again.

@@ -60,9 +60,9 @@ func (s *salvage) noteLostEntries(src, dst *Tx) {
 	}
 }
 
-// mendNames makes every name lead to something, and something lead to every
+// repairNames makes every name lead to something, and something lead to every
 // structure, and reports both.
-func (s *salvage) mendNames(dst *Tx, rebuilt []structure.Rebuilt) error {
+func (s *salvage) repairNames(dst *Tx, rebuilt []structure.Rebuilt) error {
 	byOldHead, byHead := map[ID]structure.Rebuilt{}, map[record.ID]structure.Rebuilt{}
 	for _, r := range rebuilt {
 		if byHead[r.Head] = r; r.Was != 0 {

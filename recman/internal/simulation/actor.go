@@ -143,12 +143,18 @@ func (e *edit) autocommitCache() {
 		e.share.drop(inCache)
 	}
 	switch e.propose(); how {
-	case 0, 1, 2:
+	case 0:
+		got := must(kept.GetOrLoadWithTTL(context.Background(), p.key, func(context.Context, int) ([]byte, time.Duration, error) {
+			return value, time.Hour, nil
+		}))
+		demand(bytes.Equal(got, value), "a loaded entry is wrong or stale")
+	case 1, 2:
 		got := must(kept.GetOrLoad(context.Background(), p.key, func(context.Context, int) ([]byte, error) { return value, nil }))
 		demand(bytes.Equal(got, value), "a loaded entry is wrong or stale")
 	case 3:
 		ok(kept.Delete(p.key))
 		expect(errOf(kept.Get(p.key)), recman.ErrNotFound)
+		expect(errOf(kept.TTL(p.key)), recman.ErrNotFound)
 	case 4:
 		ok(kept.Drop())
 	case 5, 6:

@@ -11,6 +11,7 @@ import (
 
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/btree"
+	"github.com/gojdbm/gojdbm/recman/cache"
 	"github.com/gojdbm/gojdbm/recman/table"
 )
 
@@ -244,6 +245,7 @@ func (e *edit) changeCache() {
 	default:
 		e.share[p] = must(c, kept.SetTx(e.tx, p.key, value))
 		demand(bytes.Equal(must(kept.GetTx(e.tx, p.key)), value), "the entry just set is wrong")
+		demand(must(kept.TTLTx(e.tx, p.key)) == cache.Forever, "an entry without a TTL has one")
 	}
 }
 

@@ -86,6 +86,8 @@ func (s *session) chore(rng *rand.Rand) {
 		if err := s.caches[rng.IntN(numActors)].Sweep(ctx); !s.limited() || !errors.Is(err, recman.ErrNoSpace) {
 			ok(err)
 		}
+	case 10:
+		s.rebuildElsewhere()
 	default:
 		stats, kept := must(s.Stats()), must(s.caches[rng.IntN(numActors)].Stats())
 		demand(s.opts.MaxBytes == 0 || stats.FileBytes <= s.opts.MaxBytes, "the file has passed its limit")
@@ -111,6 +113,23 @@ func (s *session) lookBack(rng *rand.Rand) {
 	} else {
 		found(s.ViewAtTime(commit.Time, look), recman.ErrReleased)
 	}
+}
+
+// rebuildElsewhere copies a snapshot's records, under their ids, to memory and to a new file.
+func (s *session) rebuildElsewhere() {
+	var records []recman.Record
+	ok(s.View(func(tx *recman.Tx) error { return try(func() { records = collect(tx.Records()) }) }))
+	fill := func(db *recman.DB) error {
+		return errors.Join(db.Write(func(tx *recman.Tx) (err error) {
+			for _, r := range records[:min(len(records), 50)] {
+				err = errors.Join(err, tx.InsertBytesAt(r.ID, r.Bytes))
+			}
+			return err
+		}), db.Check(context.Background()))
+	}
+	dir, memory := must(os.MkdirTemp(s.Dir, "")), must(recman.OpenMemory(nil))
+	err := errors.Join(recman.Build(filepath.Join(dir, "built"), nil, fill), fill(memory), memory.Close(), os.RemoveAll(dir))
+	demand(err == nil, "a copy of the records: %w", err)
 }
 
 // backUp verifies a backup, or what Salvage makes of one.
