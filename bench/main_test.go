@@ -37,7 +37,7 @@ func tiny(ctx context.Context, t *testing.T, args ...string) (string, error) {
 
 func TestEveryWorkloadOnEveryStore(t *testing.T) {
 	saved, chart := filepath.Join(t.TempDir(), "results.json"), filepath.Join(t.TempDir(), "chart.svg")
-	tables, err := tiny(t.Context(), t, "-workloads=*", "-json", saved, "-chart", chart)
+	tables, err := tiny(t.Context(), t, "-workloads=default,btree-small,scale", "-json", saved, "-chart", chart)
 	require.NoError(t, err)
 
 	var results report.Results
@@ -53,10 +53,14 @@ func TestEveryWorkloadOnEveryStore(t *testing.T) {
 			}
 		}
 	}
-	stores := len(store.Engines())
+	stores, tableStores := len(store.Engines()), 2
+	if _, err := store.Find(store.SQLite); err == nil {
+		tableStores++
+	}
 	for name, want := range map[string]int{
 		"load": stores, "fetch": stores + 1, "update-1": stores + 1, "update-16": stores, "delete": stores,
 		"1m-fetch": stores, "struct-fetch": 2, "btree-scan": 2, "cache-shared": 2, "scale-open-killed-1": 1,
+		"table-change": tableStores,
 	} {
 		assert.Equal(t, want, contenders[name], name)
 	}

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"io"
 	"path/filepath"
+	"slices"
 	"sync"
 
 	"github.com/mattn/go-sqlite3"
@@ -24,10 +25,9 @@ const sqliteSetUp = `
 	PRAGMA fullfsync = ON; -- on macOS, sync as deeply as the Go stores do
 	PRAGMA wal_autocheckpoint = 4000;
 	PRAGMA cache_size = -1048576;
-	PRAGMA mmap_size = 2147418112;
-	CREATE TABLE IF NOT EXISTS records (id INTEGER PRIMARY KEY, value BLOB NOT NULL)`
+	PRAGMA mmap_size = 2147418112;`
 
-// statement is the index of a query in sqliteQueries.
+// statement is the index of a query in a schema. The first four are in all.
 type statement int
 
 const (
@@ -42,16 +42,23 @@ const (
 	selectAll
 )
 
-var sqliteQueries = [...]string{
-	beginRead:  `BEGIN`,
-	beginWrite: `BEGIN IMMEDIATE`,
-	commit:     `COMMIT`,
-	rollback:   `ROLLBACK`,
-	insertRow:  `INSERT INTO records VALUES (?1, ?2)`,
-	updateRow:  `UPDATE records SET value = ?2 WHERE id = ?1`,
-	deleteRow:  `DELETE FROM records WHERE id = ?1`,
-	selectRow:  `SELECT value FROM records WHERE id = ?1`,
-	selectAll:  `SELECT id, value FROM records`,
+var transactionQueries = []string{beginRead: `BEGIN`, beginWrite: `BEGIN IMMEDIATE`, commit: `COMMIT`, rollback: `ROLLBACK`}
+
+// A sqliteSchema is some tables and the queries on them.
+type sqliteSchema struct {
+	create  string
+	queries []string
+}
+
+var recordSchema = sqliteSchema{
+	create: `CREATE TABLE IF NOT EXISTS records (id INTEGER PRIMARY KEY, value BLOB NOT NULL)`,
+	queries: []string{
+		insertRow: `INSERT INTO records VALUES (?1, ?2)`,
+		updateRow: `UPDATE records SET value = ?2 WHERE id = ?1`,
+		deleteRow: `DELETE FROM records WHERE id = ?1`,
+		selectRow: `SELECT value FROM records WHERE id = ?1`,
+		selectAll: `SELECT id, value FROM records`,
+	},
 }
 
 // sqliteConn is one connection with its statements prepared, and is a Reader.
@@ -61,19 +68,19 @@ type sqliteConn struct {
 	conn       driver.Conn
 	statements []driver.Stmt
 	args       []driver.NamedValue
-	row        [2]driver.Value
+	row        [8]driver.Value
 }
 
-func connectSQLite(path string) (*sqliteConn, error) {
+func connectSQLite(path string, schema sqliteSchema) (*sqliteConn, error) {
 	conn, err := new(sqlite3.SQLiteDriver).Open(path + "?_mutex=no")
 	if err != nil {
 		return nil, err
 	}
 	c := &sqliteConn{conn: conn}
-	if _, err := conn.(driver.ExecerContext).ExecContext(context.Background(), sqliteSetUp, nil); err != nil {
+	if _, err := conn.(driver.ExecerContext).ExecContext(context.Background(), sqliteSetUp+schema.create, nil); err != nil {
 		return nil, errors.Join(err, c.Close())
 	}
-	for _, query := range sqliteQueries {
+	for _, query := range slices.Concat(transactionQueries, schema.queries[len(transactionQueries):]) {
 		stmt, err := conn.Prepare(query)
 		if err != nil {
 			return nil, errors.Join(err, c.Close())
@@ -136,7 +143,7 @@ func (c *sqliteConn) Scan(_ []byte, visit func(Key, []byte) error) error {
 	}
 	defer rows.Close()
 	for {
-		if err := rows.Next(c.row[:]); errors.Is(err, io.EOF) {
+		if err := rows.Next(c.row[:2]); errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
 			return err
@@ -165,7 +172,7 @@ type sqliteStore struct {
 
 func openSQLite(dir string) (Store, error) {
 	path := filepath.Join(dir, "sqlite.db")
-	writer, err := connectSQLite(path)
+	writer, err := connectSQLite(path, recordSchema)
 	if err != nil {
 		return nil, err
 	}
@@ -200,6 +207,6 @@ func (s *sqliteStore) commit(n int, change func(i int) error) error {
 	})
 }
 
-func (s *sqliteStore) NewReader() (Reader, error) { return connectSQLite(s.path) }
+func (s *sqliteStore) NewReader() (Reader, error) { return connectSQLite(s.path, recordSchema) }
 
 func (s *sqliteStore) Close() error { return s.writer.Close() }

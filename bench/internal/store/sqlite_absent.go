@@ -3,3 +3,5 @@
 package store
 
 func sqliteEngine() []Engine { return nil }
+
+var openSQLiteTable func(dir string) (Table, error)

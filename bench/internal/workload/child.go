@@ -11,30 +11,70 @@ import (
 	"github.com/gojdbm/gojdbm/bench/internal/store"
 )
 
-// childEnv holds the directory of the store that a child process is to write.
-const childEnv = "GOJDBM_BENCH_CHILD"
+// One of these holds the directory of the store that a child process is to use.
+const (
+	writerEnv  = "GOJDBM_BENCH_WRITER"
+	boundedEnv = "GOJDBM_BENCH_BOUNDED"
+)
 
 // ServeIfChild must be called first by any program that runs the workloads. In
 // a process that they started, it does that process's work and exits.
 func ServeIfChild() {
-	dir := os.Getenv(childEnv)
-	if dir == "" {
-		return
+	for env, serve := range map[string]func(string, *gob.Decoder, *gob.Encoder) error{writerEnv: serve, boundedEnv: serveBounded} {
+		dir := os.Getenv(env)
+		if dir == "" {
+			continue
+		}
+		if err := serve(dir, gob.NewDecoder(os.Stdin), gob.NewEncoder(os.Stdout)); !errors.Is(err, io.EOF) {
+			fmt.Fprintln(os.Stderr, "bench: child process:", err)
+		}
+		os.Exit(1) // all being well, it was killed instead
 	}
-	if err := serve(dir); !errors.Is(err, io.EOF) {
-		fmt.Fprintln(os.Stderr, "bench: child writer:", err)
+}
+
+// A child is this program in another process.
+type child struct {
+	process *exec.Cmd
+	to      *gob.Encoder
+	from    *gob.Decoder
+}
+
+func startChild(env, dir string) (*child, error) {
+	program, err := os.Executable()
+	if err != nil {
+		return nil, err
 	}
-	os.Exit(1) // all being well, it was killed instead
+	process := exec.Command(program)
+	process.Env = append(os.Environ(), env+"="+dir)
+	process.Stderr = os.Stderr
+	in, inErr := process.StdinPipe()
+	out, outErr := process.StdoutPipe()
+	if err := errors.Join(inErr, outErr); err != nil {
+		return nil, err
+	}
+	return &child{process, gob.NewEncoder(in), gob.NewDecoder(out)}, process.Start()
+}
+
+func (c *child) call(request, answer any) error {
+	if err := c.to.Encode(request); err != nil {
+		return err
+	}
+	return c.from.Decode(answer)
+}
+
+func (c *child) kill() error {
+	err := c.process.Process.Kill()
+	_ = c.process.Wait() // reports the kill
+	return err
 }
 
 // serve commits each batch that arrives, and answers with the store's
 // checkpoint number. It never closes the store.
-func serve(dir string) error {
+func serve(dir string, in *gob.Decoder, out *gob.Encoder) error {
 	db, err := store.OpenGojdbm(dir)
 	if err != nil {
 		return err
 	}
-	in, out := gob.NewDecoder(os.Stdin), gob.NewEncoder(os.Stdout)
 	for {
 		checkpoint, err := db.(store.Checkpointer).Checkpoint()
 		if err != nil {
@@ -61,41 +101,23 @@ type killer struct {
 }
 
 func (k *killer) fillLogAndKill() error {
-	program, err := os.Executable()
+	c, err := startChild(writerEnv, k.f.dir)
 	if err != nil {
 		return err
 	}
-	child := exec.Command(program)
-	child.Env = append(os.Environ(), childEnv+"="+k.f.dir)
-	child.Stderr = os.Stderr
-	in, inErr := child.StdinPipe()
-	out, outErr := child.StdoutPipe()
-	if err := errors.Join(inErr, outErr); err != nil {
-		return err
-	}
-	if err := child.Start(); err != nil {
-		return err
-	}
-	if err = k.fillLog(gob.NewEncoder(in), gob.NewDecoder(out)); err != nil {
+	if err = k.fillLog(c); err != nil {
 		err = fmt.Errorf("child writer: %w", err)
 	}
-	err = errors.Join(err, child.Process.Kill())
-	_ = child.Wait() // reports the kill
-	return err
+	return errors.Join(err, c.kill())
 }
 
 // fillLog commits until the log is nine tenths of the way to a checkpoint.
-func (k *killer) fillLog(to *gob.Encoder, from *gob.Decoder) error {
+func (k *killer) fillLog(c *child) error {
 	var checkpoint uint64
-	if err := from.Decode(&checkpoint); err != nil {
+	if err := c.from.Decode(&checkpoint); err != nil {
 		return err
 	}
-	commit := updating(k.f.data, func(batch []store.Record) error {
-		if err := to.Encode(batch); err != nil {
-			return err
-		}
-		return from.Decode(&checkpoint)
-	}, k.f.picker(0, 1), k.batch)
+	commit := updating(k.f.data, func(batch []store.Record) error { return c.call(batch, &checkpoint) }, k.f.picker(0, 1), k.batch)
 
 	for logged := 0; k.cycle == 0 || logged < k.cycle*9/10; {
 		before := checkpoint

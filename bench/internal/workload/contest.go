@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"runtime"
 	"runtime/pprof"
 	"sync/atomic"
@@ -94,7 +95,7 @@ func after(d time.Duration) timer {
 // afterCheckpoint ends a round of writes at the first checkpoint after d. As
 // the round before ended likewise, each pays for whole cycles of the log, and
 // no median can leave the checkpoints out.
-func afterCheckpoint(d time.Duration, db store.Store) timer {
+func afterCheckpoint(d time.Duration, db io.Closer) timer {
 	c, ok := db.(store.Checkpointer)
 	if !ok {
 		return after(d)

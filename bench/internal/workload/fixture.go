@@ -131,17 +131,7 @@ func (f *fixture) overhead() (float64, error) {
 	if err := f.close(); err != nil {
 		return 0, err
 	}
-	var size int64
-	err := filepath.WalkDir(f.dir, func(_ string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
-			return err
-		}
-		info, err := entry.Info()
-		if err == nil {
-			size += info.Size()
-		}
-		return err
-	})
+	size, err := sizeOfFiles(f.dir)
 	if err != nil {
 		return 0, err
 	}
@@ -149,6 +139,26 @@ func (f *fixture) overhead() (float64, error) {
 		return 0, err
 	}
 	return float64(size) / float64(f.data.size()), f.warm()
+}
+
+func eachFile(dir string, visit func(path string) error) error {
+	return filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		return visit(path)
+	})
+}
+
+func sizeOfFiles(dir string) (size int64, err error) {
+	err = eachFile(dir, func(path string) error {
+		info, err := os.Stat(path)
+		if err == nil {
+			size += info.Size()
+		}
+		return err
+	})
+	return size, err
 }
 
 // fixtures is several stores that hold the same records.

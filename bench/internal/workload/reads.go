@@ -49,7 +49,7 @@ func fetchInParallel(s *session) error {
 func fetchInSnapshot(s *session) error {
 	return s.contest(s.shared.doing(s.snapshotRound), report.Row{
 		Name: "fetch-snapshot", Title: "Random fetch inside one snapshot", Unit: report.PerSecond, Chart: true,
-		Targets: []report.Target{{Bound: 2.5, Of: store.LMDB}},
+		Targets: []report.Target{{Bound: 3, Of: store.LMDB}},
 	})
 }
 
@@ -59,7 +59,10 @@ func fetchAged(s *session) error {
 }
 
 func scan(s *session) error {
-	return s.contest(s.shared.doing(s.scanRound), report.Row{Name: "scan", Title: "Full scan", Unit: report.PerSecond})
+	return s.contest(s.shared.doing(s.scanRound), report.Row{
+		Name: "scan", Title: "Full scan", Unit: report.PerSecond,
+		Targets: []report.Target{{Bound: 0.6, Of: store.Bolt}},
+	})
 }
 
 // sparseIDs fetches under the ids of an imported jdbm database, and under

@@ -55,6 +55,7 @@ var Catalog = []Workload{
 	{Name: "fetch-2", stage: loaded, run: fetchInParallel},
 	{Name: "fetch-snapshot", stage: loaded, run: fetchInSnapshot},
 	{Name: "scan", stage: loaded, run: scan},
+	{Name: "cold", stage: loaded, run: cold},
 	{Name: "size-aged", stage: aged, run: sizeAged},
 	{Name: "fetch-aged", stage: aged, run: fetchAged},
 	// Batches go first, so that single commits find the peers' logs grown and
@@ -71,8 +72,10 @@ var Catalog = []Workload{
 	{Name: "cache", run: objectCache},
 	{Name: "sparse", run: sparseIDs},
 	{Name: "btree", run: orderedMap},
+	{Name: "table", run: tables},
 	{Name: "btree-small", Extra: true, run: orderedMapOfSmallValues},
 	{Name: "scale", Extra: true, run: scale},
+	{Name: "bounded", Extra: true, run: bounded},
 }
 
 // Select returns the workloads that match any pattern, in the catalog's order.
@@ -163,8 +166,10 @@ func (s *session) cleanUp() (err error) {
 }
 
 // records is the shape that most workloads use.
-func (s *session) records() shape {
-	return shape{count: s.Records, minLen: 100, maxLen: 300, loadBatch: 1000}
+func (s *session) records() shape { return usualShape(s.Records) }
+
+func usualShape(count int) shape {
+	return shape{count: count, minLen: 100, maxLen: 300, loadBatch: 1000}
 }
 
 func (s *session) newDir() (string, error) {

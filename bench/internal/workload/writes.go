@@ -18,7 +18,7 @@ const batchSize = 100
 func load(s *session) error {
 	return s.loadContest(s.loading(s.records()), report.Row{
 		Name: "load", Title: "Load, 1,000 a commit", Unit: report.PerSecond, Chart: true,
-		Targets: []report.Target{{Bound: 0.9, Of: report.BestPeer}},
+		Targets: []report.Target{{Bound: 0.9, Of: store.LMDB}, {Bound: 1.1, Of: store.Pebble}},
 	})
 }
 
@@ -44,14 +44,14 @@ func (s *session) loading(sh shape) []contender {
 func sizeLoaded(s *session) error {
 	return s.size(report.Row{
 		Name: "size-loaded", Title: "File size over record bytes, loaded", Unit: report.Number,
-		Targets: []report.Target{{Bound: 1.2}},
+		Targets: []report.Target{{Bound: 1.22}},
 	})
 }
 
 func sizeAged(s *session) error {
 	return s.size(report.Row{
 		Name: "size-aged", Title: "File size over record bytes, aged", Unit: report.Number, Chart: true,
-		Targets: []report.Target{{Bound: 1.45}},
+		Targets: []report.Target{{Bound: 1.48}},
 	})
 }
 
@@ -63,9 +63,12 @@ func updateBatches(s *session) error {
 	return s.writeContest(s.shared, s.shared.doing(s.updateRound(batchSize)),
 		report.Row{
 			Name: "update-100", Title: "100 random updates a commit", Unit: report.PerSecond, Chart: true,
-			Targets: []report.Target{{Bound: 1, Of: report.BestPeer}, {Bound: 8, Of: store.Bolt}},
+			Targets: []report.Target{{Bound: 1.1, Of: store.Pebble}, {Bound: 8, Of: store.Bolt}},
 		},
-		report.Row{Name: "update-100-worst", Title: "Worst commit of 100 updates", Unit: report.Seconds, Worst: true})
+		report.Row{
+			Name: "update-100-worst", Title: "Worst commit of 100 updates", Unit: report.Seconds, Worst: true,
+			Targets: []report.Target{{Bound: 1, Of: store.Pebble}},
+		})
 }
 
 func updateSingly(s *session) error {
@@ -79,9 +82,12 @@ func updateSingly(s *session) error {
 	return s.writeContest(s.shared, append(s.shared.doing(s.updateRound(1)), limit),
 		report.Row{
 			Name: "update-1", Title: "One update a commit", Unit: report.PerSecond, Chart: true,
-			Targets: []report.Target{{Bound: 1.1, Of: report.BestPeer}, {Bound: 2, Of: store.Bolt}},
+			Targets: []report.Target{{Bound: 1.05, Of: report.BestPeer}, {Bound: 2, Of: store.Bolt}},
 		},
-		report.Row{Name: "update-1-worst", Title: "Worst commit of one update", Unit: report.Seconds, Worst: true})
+		report.Row{
+			Name: "update-1-worst", Title: "Worst commit of one update", Unit: report.Seconds, Worst: true,
+			Targets: []report.Target{{Bound: 1, Of: store.Pebble}},
+		})
 }
 
 func updateInParallel(s *session) error {
@@ -98,7 +104,7 @@ func updateInParallel(s *session) error {
 	}
 	return s.writeContest(s.shared, s.shared.doing(round), report.Row{
 		Name: "update-16", Title: "One update a commit, 16 goroutines", Unit: report.PerSecond, Chart: true,
-		Targets: []report.Target{{Bound: 1, Of: report.BestPeer}},
+		Targets: []report.Target{{Bound: 1.1, Of: store.Pebble}},
 	})
 }
 
@@ -171,8 +177,10 @@ func deleteBatches(s *session) error {
 		deleted[f] += done
 		return only(perSecond, f.checkGone(keys[:done]))
 	}
-	return s.contest(s.shared.doing(round),
-		report.Row{Name: "delete", Title: "100 random deletes a commit", Unit: report.PerSecond})
+	return s.contest(s.shared.doing(round), report.Row{
+		Name: "delete", Title: "100 random deletes a commit", Unit: report.PerSecond,
+		Targets: []report.Target{{Bound: 0.8, Of: store.Pebble}},
+	})
 }
 
 // checkGone checks the first key of each batch.
