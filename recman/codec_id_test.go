@@ -1,6 +1,7 @@
 package recman_test
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"reflect"
@@ -10,6 +11,7 @@ import (
 	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/gojdbm/gojdbm/recman"
+	"github.com/gojdbm/gojdbm/recman/btree"
 	"github.com/gojdbm/gojdbm/recman/cache"
 	"github.com/gojdbm/gojdbm/serializer"
 )
@@ -184,4 +186,30 @@ func TestCachedReadsAgreeWithFetch(t *testing.T) {
 			cached.Tags.(*tags).List[0] = "changed"
 		}
 	}
+}
+
+func TestAnIDFieldIsDataInMapsAndCaches(t *testing.T) {
+	type note struct {
+		ID   recman.ID `recman:"id"`
+		Text string
+	}
+	want := note{42, "a copy of record 42"}
+	underEachSerializer(t, func(t *testing.T, s serializer.Serializer) {
+		db := memoryStore(t, recman.Options{Serializer: s, Strict: true})
+		notes := btree.New[string, note]("notes")
+		require.NoError(t, db.Write(func(tx *recman.Tx) error {
+			require.NoError(t, notes.Put(tx, "a", want))
+			got, err := notes.Get(tx, "a")
+			require.Equal(t, want, got)
+			return err
+		}))
+		kept, err := cache.Open[string, note](db, "kept", cache.Options{})
+		require.NoError(t, err)
+		require.NoError(t, kept.Set("set", want))
+		for _, key := range []string{"set", "loaded", "loaded"} {
+			got, err := kept.GetOrLoad(t.Context(), key, func(context.Context, string) (note, error) { return want, nil })
+			require.NoError(t, err)
+			require.Equal(t, want, got)
+		}
+	})
 }

@@ -28,6 +28,8 @@ func (r rawDB) Serializer() raw.Serializer               { return r.db.codec.Ser
 func (r rawDB) Encode(dst []byte, v any) ([]byte, error) { return r.db.codec.encode(dst, v) }
 func (r rawDB) Version() uint64                          { return r.db.pages.Version() }
 
+func (r rawDB) EncodeWhole(dst []byte, v any) ([]byte, error) { return r.db.codec.encodeWhole(dst, v) }
+
 func (r rawDB) Decode(id record.ID, data []byte, into any) error {
 	return r.db.codec.decode(ID(id), data, into)
 }

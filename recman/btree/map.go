@@ -224,6 +224,6 @@ func (m *Map[K, V]) encode(tx *recman.Tx, b *buffers, key K, value V) (err error
 	if b.key, err = m.keys.Append(b.key[:0], key); err != nil {
 		return err
 	}
-	b.value, err = raw.Of(tx).DB().Encode(b.value[:0], &value)
+	b.value, err = raw.Of(tx).DB().EncodeWhole(b.value[:0], &value)
 	return err
 }

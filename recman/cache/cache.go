@@ -179,7 +179,7 @@ func (c *Cache[K, V]) encode(key K, value V, ttl time.Duration) (k, data []byte,
 		return nil, nil, err
 	}
 	if k, err = c.encodeKey(key); err == nil {
-		data, err = raw.DBOf(c.db).Encode(make([]byte, 0, 256), &value)
+		data, err = raw.DBOf(c.db).EncodeWhole(make([]byte, 0, 256), &value)
 	}
 	return k, data, err
 }

@@ -74,7 +74,7 @@ func (c *Cache[K, V]) GetOrLoadWithTTL(ctx context.Context, key K, load func(con
 		if err != nil {
 			return nil, err
 		}
-		if data, err = raw.DBOf(c.db).Encode(nil, &loaded); err != nil || ttl <= 0 {
+		if data, err = raw.DBOf(c.db).EncodeWhole(nil, &loaded); err != nil || ttl <= 0 {
 			return data, err
 		}
 		l.early.Store(&data)

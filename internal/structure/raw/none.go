@@ -43,6 +43,7 @@ type noDB struct{}
 
 func (noDB) Serializer() Serializer                          { return AnySerializer }
 func (noDB) Encode(dst []byte, _ any) ([]byte, error)        { return dst, ErrNoDB }
+func (noDB) EncodeWhole(dst []byte, _ any) ([]byte, error)   { return dst, ErrNoDB }
 func (noDB) Decode(record.ID, []byte, any) error             { return ErrNoDB }
 func (noDB) IDField(any) (record.ID, bool)                   { return 0, false }
 func (noDB) Version() uint64                                 { return 0 }

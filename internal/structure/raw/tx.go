@@ -70,6 +70,9 @@ type DB interface {
 	Serializer() Serializer
 	// Encode appends the encoding of a user's value that is about to be stored.
 	Encode(dst []byte, v any) ([]byte, error)
+	// EncodeWhole is Encode for a value that gets no id of its own, as in a map or
+	// a cache. Its id fields are stored like any others.
+	EncodeWhole(dst []byte, v any) ([]byte, error)
 	// Decode decodes the bytes of a user's record, as a fetch of id does.
 	Decode(id record.ID, data []byte, into any) error
 	// IDField returns what a value that Encode has accepted holds in the field that
