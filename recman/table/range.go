@@ -115,6 +115,9 @@ func each[T, V any](q query[T], tx *recman.Tx, item func(*search[T], []byte) (V,
 	return func(yield func(V, error) bool) {
 		s, err := q.prepare(tx)
 		if s != nil {
+			b := getBuffer()
+			s.data = b.data
+			defer func() { b.release(s.data) }()
 			err = s.walk(func(entry []byte) (bool, error) {
 				v, err := item(s, entry)
 				return err == nil && yield(v, nil), err

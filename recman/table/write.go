@@ -142,8 +142,9 @@ func (t *Table[T]) change(tx *recman.Tx, fn func(draft[T]) error) error {
 // write calls fn with the draft of value.
 func (t *Table[T]) write(tx *recman.Tx, value T, fn func(draft[T]) error) error {
 	return t.change(tx, func(d draft[T]) (err error) {
-		const usualSize = 256
-		if d.data, err = d.tx.DB().Encode(make([]byte, 0, usualSize), &value); err != nil {
+		b := getBuffer()
+		defer func() { b.release(d.data) }()
+		if d.data, err = d.tx.DB().Encode(b.data, &value); err != nil {
 			return err
 		}
 		d.carried, d.knowsID = d.tx.DB().IDField(&value)

@@ -20,7 +20,7 @@ type Index struct {
 
 type head struct {
 	rows    record.ID
-	indexes []Index
+	indexes []Index // shared between transactions, so replaced and never changed
 }
 
 func (h head) encode() []byte {
@@ -115,8 +115,11 @@ const rowIDLen = 8
 // EntryKey returns the key under which an index tree holds key for a row, or
 // with a nil key, that of the row in the rows tree.
 func EntryKey(key []byte, row record.ID) []byte {
-	entry := append(make([]byte, 0, len(key)+rowIDLen), key...)
-	return binary.BigEndian.AppendUint64(entry, uint64(row))
+	return appendEntryKey(make([]byte, 0, len(key)+rowIDLen), key, row)
+}
+
+func appendEntryKey(dst, key []byte, row record.ID) []byte {
+	return binary.BigEndian.AppendUint64(append(dst, key...), uint64(row))
 }
 
 // SplitEntryKey undoes EntryKey. The row is 0 if entry is malformed.

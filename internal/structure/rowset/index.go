@@ -33,7 +33,7 @@ func (s *Set) AddIndex(x Index, keysOf func(row, index record.ID) ([]Key, error)
 		return err
 	}
 	x.Tree = t.ID()
-	s.indexes = append(s.indexes, x)
+	s.indexes = append(slices.Clip(s.indexes), x)
 	// Entries that came in the order of the rows would each change some leaf of the
 	// index, and a leaf would be written again whenever the workspace filled up.
 	entries := sorter{tx: s.tx, limits: sortLimits}
@@ -81,7 +81,7 @@ func (s *Set) DropIndex(x Index) error {
 		})
 	}
 	if err == nil {
-		s.indexes = slices.DeleteFunc(s.indexes, func(y Index) bool { return y.Tree == x.Tree })
+		s.indexes = slices.DeleteFunc(slices.Clone(s.indexes), func(y Index) bool { return y.Tree == x.Tree })
 		err = s.tx.Put(s.id, record.Table, s.encode())
 	}
 	return s.halfway(err)

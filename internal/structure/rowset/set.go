@@ -1,6 +1,7 @@
 package rowset
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -64,14 +65,21 @@ func Open(tx raw.Tx, id record.ID) (*Set, error) {
 	if entry.Kind != record.Table {
 		return nil, fmt.Errorf("%w: record %d is not a table", fault.ErrInvalid, id)
 	}
+	s, place := &Set{tx: tx, id: id}, placeOf(tx.DB(), id)
+	if cached := place.Load(); cached != nil && cached.Entry == entry {
+		s.head = cached.head
+		return s, nil
+	}
 	data, _, err := tx.Read(id, nil)
 	if err != nil {
 		return nil, err
 	}
-	h, ok := parseHead(data)
-	s := &Set{tx: tx, id: id, head: h}
-	if !ok {
+	var ok bool
+	if s.head, ok = parseHead(data); !ok {
 		return nil, s.corrupt("its head is malformed")
+	}
+	if entry.Stamp != (record.Stamp{}) {
+		place.Store(&cachedHead{entry, s.head})
 	}
 	return s, nil
 }
@@ -88,11 +96,11 @@ func (s *Set) Indexes() []Index { return s.indexes }
 
 // Read appends the bytes of a row that Rows or Search gave, or Contains passed.
 func (s *Set) Read(row record.ID, dst []byte) ([]byte, error) {
-	if err := s.checkRow(row); err != nil {
-		return dst, err
+	data, entry, err := s.tx.Read(row, dst)
+	if err == nil && entry.Kind == record.Row {
+		return data, nil
 	}
-	data, _, err := s.tx.Read(row, dst)
-	return data, err
+	return dst, cmp.Or(s.checkRow(row), err)
 }
 
 // checkRow makes sure that an id that the table lists is a row.

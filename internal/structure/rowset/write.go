@@ -119,7 +119,17 @@ func (s *Set) checkUnique(added []Key) error {
 		if !x.Unique {
 			continue
 		}
-		for row, err := range s.Search(k.Index, keys.Only(k.Bytes), false) {
+		t, err := tree.Open(s.tx, k.Index)
+		if err != nil {
+			return err
+		}
+		span := keys.Only(k.Bytes)
+		if vacant, err := t.Vacant(span); err != nil {
+			return err
+		} else if vacant {
+			continue
+		}
+		for row, err := range s.Search(k.Index, span, false) {
 			if err == nil {
 				err = &Duplicate{Index: x.Name, Key: k.Bytes, Row: row}
 			}
@@ -131,11 +141,13 @@ func (s *Set) checkUnique(added []Key) error {
 
 // link notes all as the keys of row, and enters those that are new.
 func (s *Set) link(row record.ID, all, added []Key) error {
-	if err := s.put(s.rows, EntryKey(nil, row), appendKeys(nil, all)); err != nil {
+	const usualSize = 96
+	buf := appendKeys(appendEntryKey(make([]byte, 0, usualSize), nil, row), all)
+	if err := s.put(s.rows, buf[:rowIDLen], buf[rowIDLen:]); err != nil {
 		return err
 	}
 	for _, k := range added {
-		if err := s.put(k.Index, EntryKey(k.Bytes, row), nil); err != nil {
+		if err := s.put(k.Index, appendEntryKey(buf[:0], k.Bytes, row), nil); err != nil {
 			return err
 		}
 	}

@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"math"
@@ -12,13 +13,14 @@ import (
 // A page is a checked head or node in memory. One in the cache never changes;
 // one in a workspace belongs to its transaction.
 type page struct {
-	id    record.ID
-	owner record.ID // the head of its tree
-	node  node
-	guide guide // only in the cache
-	kind  record.Kind
-	held  bool // it is in a workspace
-	dirty bool // it is on the workspace's list of pages to write
+	id     record.ID
+	owner  record.ID // the head of its tree
+	node   node
+	guide  guide // only in the cache
+	origin *page // the cached page that it was copied from, until it is written
+	kind   record.Kind
+	held   bool // it is in a workspace
+	dirty  bool // it is on the workspace's list of pages to write
 
 	// Only for a head:
 	loose bool       // the map was made for keys of any shape
@@ -34,6 +36,13 @@ const (
 var errHead = errors.New("its head is malformed")
 
 func (p *page) isHead() bool { return p.id == p.owner }
+
+// unchanged reports whether p's changes have cancelled out, as those of a head do
+// when one key is deleted and another put.
+func (p *page) unchanged() bool {
+	o := p.origin
+	return o != nil && p.count == o.count && p.shape == o.shape && bytes.Equal(p.node, o.node)
+}
 
 // appendRecord appends the bytes of p's record.
 func (p *page) appendRecord(dst []byte) []byte {

@@ -3,6 +3,7 @@ package tree
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/internal/base/record"
@@ -39,6 +40,18 @@ func (t *Tree) Append(key, value []byte) error {
 		return ErrUnsorted
 	}
 	return t.putAt(path, false, key, value)
+}
+
+// Vacant reports whether the leaf in which span begins shows that span is empty.
+// It is for a caller who will then put a key there, and keeps the leaf for that.
+func (t *Tree) Vacant(span keys.Span) (bool, error) {
+	path, _, err := t.descend(span.Low)
+	if err != nil {
+		return false, err
+	}
+	t.journal.readSpan(span)
+	next, ok := keyAfter(path)
+	return !ok || !span.Contains(next), nil
 }
 
 // descend begins a change: it returns the way to where key is or belongs.
@@ -90,14 +103,20 @@ func (t *Tree) endChange(err error) error {
 	return nil
 }
 
-// pastLast reports whether path leads beyond the last key of the tree.
-func pastLast(path []step) bool {
-	for _, s := range path {
-		if s.at+min(s.page.node.level(), 1) < s.page.node.count() {
-			return false
+// keyAfter returns a key that none from where path leads on is below, unless path
+// leads beyond the last key of the tree.
+func keyAfter(path []step) (key []byte, ok bool) {
+	for _, s := range slices.Backward(path) {
+		if n := s.page.node; s.at+min(n.level(), 1) < n.count() {
+			return n.key(s.at + min(n.level(), 1)), true
 		}
 	}
-	return true
+	return nil, false
+}
+
+func pastLast(path []step) bool {
+	_, ok := keyAfter(path)
+	return !ok
 }
 
 func (t *Tree) putAt(path []step, found bool, key, value []byte) error {

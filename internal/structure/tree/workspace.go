@@ -55,7 +55,7 @@ func (w *workspace) hold(p *page) {
 func (w *workspace) edit(p *page) *page {
 	if !p.held {
 		own := *p
-		own.guide = guide{}
+		own.guide, own.origin = guide{}, p
 		own.node = append(make(node, 0, len(p.node)+64), p.node...)
 		p = &own
 		w.hold(p)
@@ -124,6 +124,10 @@ func (w *workspace) Flush() error {
 			w.bytes -= cap(p.node) + pageOverhead
 			continue // freed
 		}
+		if p.unchanged() {
+			continue
+		}
+		p.origin = nil
 		w.scratch = p.appendRecord(w.scratch[:0])
 		if err := w.txOf(p.owner).Put(p.id, p.kind, w.scratch); err != nil {
 			w.Reset()
