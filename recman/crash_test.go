@@ -120,7 +120,7 @@ func (s *sweep) recover(image *simdisk.Disk, l *ledger, oldest uint64, again boo
 
 func TestPowerCuts(t *testing.T) {
 	want := *crashImages
-	if raceDetector {
+	if shortRun() {
 		want /= 10
 	}
 	var next atomic.Uint64

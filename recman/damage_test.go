@@ -111,7 +111,7 @@ func TestDamageAnywhere(t *testing.T) {
 				t.Parallel()
 				noticed := 0
 				for page := range s.uses {
-					if !raceDetector || page%7 == 0 {
+					if !shortRun() || page%7 == 0 {
 						noticed += s.try(t, harm(s, slices.Clone(s.data), page*pageSize), page, name)
 					}
 				}

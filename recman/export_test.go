@@ -8,10 +8,9 @@ import (
 // For the tests in package recman_test, which can import btree, table and cache.
 var (
 	OpenSimulated = openSim
+	ShortRun      = shortRun
 	TinyLimits    = tinyLimits
 )
-
-const RaceDetector = raceDetector
 
 func OpenOn(file vfs.File, opts *Options, limits setup.Limits) (*DB, error) {
 	return open("simulated", opts, setup.Config{File: file, Limits: limits})

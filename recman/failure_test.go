@@ -91,7 +91,7 @@ func TestEveryCallFails(t *testing.T) {
 			if in.reads {
 				w.commits = 3
 			}
-			if raceDetector {
+			if shortRun() {
 				stride = 17
 			}
 			nth := 1

@@ -3,6 +3,7 @@ package recman
 import (
 	"context"
 	"errors"
+	"flag"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
@@ -151,3 +152,7 @@ func liveHeap() int64 {
 	runtime.ReadMemStats(&stats)
 	return int64(stats.HeapAlloc)
 }
+
+// shortRun says whether sweeps do less: under the race detector, and with -short,
+// which is for emulators. The defaults of flags ask before -short is known.
+func shortRun() bool { return raceDetector || flag.Parsed() && testing.Short() }

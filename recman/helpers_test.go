@@ -22,9 +22,9 @@ func must[T any](v T, err error) T {
 func errOf[T any](_ T, err error) error { return err }
 
 // scaled returns how much a test does.
-func scaled(usually, underRace int) int {
-	if recman.RaceDetector {
-		return underRace
+func scaled(usually, inShortRun int) int {
+	if recman.ShortRun() {
+		return inShortRun
 	}
 	return usually
 }

@@ -235,7 +235,7 @@ func TestNames(t *testing.T) {
 
 func TestAChangeToOneOfManyNamesIsSmall(t *testing.T) {
 	count := 100_000
-	if raceDetector {
+	if shortRun() {
 		count = 5000
 	}
 	db, io := newCountedDB(t)

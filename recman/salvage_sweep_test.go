@@ -53,7 +53,7 @@ func (m *museum) pagesToLose() (pages []int) {
 			continue
 		}
 		step := every[use]
-		if recman.RaceDetector {
+		if recman.ShortRun() {
 			step *= 4
 		}
 		if *salvageAll || step > 0 && seen[use]%step == 0 {

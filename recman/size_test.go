@@ -15,14 +15,14 @@ import (
 
 var huge = flag.Bool("huge", false, "also run the tests that take gigabytes of disk or memory")
 
-func skipUnderRace(t *testing.T) {
-	if raceDetector {
-		t.Skip("too slow under the race detector, and runs on one goroutine")
+func skipInShortRun(t *testing.T) {
+	if shortRun() {
+		t.Skip("too slow for a short run, and runs on one goroutine")
 	}
 }
 
 func TestAMillionRecords(t *testing.T) {
-	skipUnderRace(t)
+	skipInShortRun(t)
 	const count = 1_000_000
 	path := tempPath(t)
 	db := openFile(t, path, nil)
@@ -105,7 +105,9 @@ func skipTo(t *testing.T, db *DB, offset int64) {
 }
 
 func TestAddressesPast4TiB(t *testing.T) {
-	skipUnderRace(t)
+	if raceDetector {
+		t.Skip("too slow under the race detector, and runs on one goroutine")
+	}
 	disk := new(simdisk.Disk)
 	for _, offset := range []int64{4 << 30, 4 << 40} {
 		db := must(openSim(disk, nil, setup.Limits{}))
@@ -144,7 +146,7 @@ func (zeros) Read(p []byte) (int, error) {
 }
 
 func TestTheLongestValue(t *testing.T) {
-	skipUnderRace(t)
+	skipInShortRun(t)
 	db := newSimDB(t, new(simdisk.Disk), nil) // in which zeros take no memory
 	tooLong := make([]byte, MaxValueSize+1)
 	_, err := db.InsertBytes(tooLong)

@@ -23,7 +23,7 @@ func TestEveryLengthAroundTheEdges(t *testing.T) {
 	for size := 32; size <= 16<<10; size += max(16, 1<<(bits.Len(uint(size))-4)) {
 		edges = append(edges, size)
 	}
-	if !raceDetector {
+	if !shortRun() {
 		edges = append(edges, 16<<20) // where the tree grows a level
 	}
 	source := noise(1, 16<<20+1)
@@ -144,7 +144,7 @@ func (r *pattern) Read(p []byte) (int, error) {
 }
 
 func TestALongStreamTakesLittleHeap(t *testing.T) {
-	skipUnderRace(t)
+	skipInShortRun(t)
 	size := int64(128<<20 + 1)
 	if *huge {
 		size = 4<<30 + 1

@@ -44,7 +44,7 @@ func TestANewWorkingSetDisplacesTheOld(t *testing.T) {
 }
 
 func TestTheFileSettlesUnderChurn(t *testing.T) {
-	skipUnderRace(t)
+	skipInShortRun(t)
 	const bound = 1 << 20
 	db := inFile(t, tempPath(t))
 	c := must(cache.Open[uint32, []byte](db, "c", cache.Options{MaxBytes: bound}))
@@ -68,7 +68,7 @@ func TestTheFileSettlesUnderChurn(t *testing.T) {
 }
 
 func TestHeapDoesNotGrowWithEntries(t *testing.T) {
-	skipUnderRace(t)
+	skipInShortRun(t)
 	db := inFile(t, tempPath(t))
 	c := must(cache.Open[int, bool](db, "c", cache.Options{}))
 	const few, many = 60_000, 120_000 // each more than the uses that can be noted
@@ -97,7 +97,7 @@ func pass(t *testing.T, db *recman.DB, c *cache.Cache[int, bool], from, to int) 
 }
 
 func TestALargeCacheAdoptsANewWorkingSetAndKeepsItThroughAScan(t *testing.T) {
-	skipUnderRace(t)
+	skipInShortRun(t)
 	const fits = 20_000
 	db := inMemory(t)
 	c := must(cache.Open[int, bool](db, "c", cache.Options{MaxBytes: fits * 77}))
@@ -119,7 +119,7 @@ func TestUnreadEntriesLeaveInTheOrderOfTheirComing(t *testing.T) {
 }
 
 func TestReadsAddLittleToWhatASetWrites(t *testing.T) {
-	skipUnderRace(t)
+	skipInShortRun(t)
 	const n = 5000
 	for name, bound := range map[string]int64{"with room": 0, "full": n * 220} {
 		db := checked(t, must(recman.OpenMemory(&recman.Options{MinReleaseAge: time.Hour})))

@@ -61,7 +61,7 @@ func onFullStore(t *testing.T, name string, opts recman.Options, fn func(*testin
 func (s fullStore) left() int64 { return must(s.Stats()).Entries }
 
 func TestAFullStoreHasAWayOut(t *testing.T) {
-	skipUnderRace(t)
+	skipInShortRun(t)
 	for name, fn := range map[string]func(*testing.T, fullStore){
 		"Sweep": func(t *testing.T, s fullStore) {
 			time.Sleep(time.Hour)
@@ -106,7 +106,7 @@ func TestAFullStoreHasAWayOut(t *testing.T) {
 }
 
 func TestAFullStoreEvictsOnlyWhereThatHelps(t *testing.T) {
-	skipUnderRace(t)
+	skipInShortRun(t)
 	medium := make([]byte, 50_000)
 	onFullStore(t, "a value that cannot fit, and a reader", recman.Options{}, func(t *testing.T, s fullStore) {
 		require.ErrorIs(t, s.Set("huge", make([]byte, storeLimit)), recman.ErrNoSpace)

@@ -45,16 +45,16 @@ func must[T any](v T, err error) T {
 }
 
 // scaled returns how much a test does.
-func scaled(usually, underRace int) int {
-	if raceDetector {
-		return underRace
+func scaled(usually, inShortRun int) int {
+	if shortRun() {
+		return inShortRun
 	}
 	return usually
 }
 
-// skipUnderRace is for a test that has one goroutine and needs much data.
-func skipUnderRace(t *testing.T) {
-	if raceDetector {
+// skipInShortRun is for a test that has one goroutine and needs much data.
+func skipInShortRun(t *testing.T) {
+	if shortRun() {
 		t.Skip("slow, and without a second goroutine")
 	}
 }
@@ -111,3 +111,6 @@ func present[V any](t testing.TB, c *cache.Cache[int, V], from, to int) (hits in
 	}
 	return hits
 }
+
+// shortRun says whether tests do less: under the race detector, and with -short.
+func shortRun() bool { return raceDetector || testing.Short() }

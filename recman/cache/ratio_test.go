@@ -159,7 +159,7 @@ func BenchmarkHitRatio(b *testing.B) {
 }
 
 func TestHitRatiosAreNearTheBetterOfOtterAndLRU(t *testing.T) {
-	skipUnderRace(t)
+	skipInShortRun(t)
 	for _, l := range loads {
 		if slices.Contains([]string{"skewed, Zipf 1.1", "looping, 125%", "shifting, 80% at random"}, l.name) {
 			r := l.measure(t, 500)
