@@ -9,6 +9,7 @@ import (
 	"math/bits"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/internal/base/record"
@@ -75,6 +76,9 @@ func (tx *Tx) Named(name string) (ID, error) {
 type foundName struct {
 	Name
 	bucket entry
+	// confirmed is 1 + a commit in which it was found to hold. Readers of that
+	// commit need not look at the bucket.
+	confirmed atomic.Uint64
 }
 
 var nameSeed = maphash.MakeSeed()
@@ -85,7 +89,14 @@ func (tx *Tx) named(name string) (ID, error) {
 	}
 	recent := &tx.db.recentNames[maphash.String(nameSeed, name)%uint64(len(tx.db.recentNames))]
 	if found := recent.Load(); found != nil && found.Name.Name == name {
+		reading := tx.sink == nil
+		if reading && found.confirmed.Load() == tx.commit+1 {
+			return found.ID, nil
+		}
 		if now, err := tx.source.lookup(found.bucket.ID); err == nil && now == found.bucket {
+			if reading && found.confirmed.Load() <= tx.commit {
+				found.confirmed.Store(tx.commit + 1)
+			}
 			return found.ID, nil
 		}
 	}
@@ -98,7 +109,7 @@ func (tx *Tx) named(name string) (ID, error) {
 		return 0, ErrNotFound
 	}
 	if !isPending(b.entry) {
-		recent.Store(&foundName{b.names[i], b.entry})
+		recent.Store(&foundName{Name: b.names[i], bucket: b.entry})
 	}
 	return b.names[i].ID, nil
 }

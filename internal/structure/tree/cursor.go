@@ -158,13 +158,13 @@ func (c *Cursor) start(branch *page) int {
 func (c *Cursor) descend() (err error) {
 	s := c.path[len(c.path)-1]
 	for s.page.node.level() > 1 {
-		if s.page, err = c.tree.child(s.page.node, s.at); err != nil {
+		if s.page, err = c.tree.child(s.page, s.at); err != nil {
 			return err
 		}
 		s.at = c.start(s.page)
 		c.path = append(c.path, s)
 	}
-	if c.leaf, err = c.tree.copyNode(s.page.node.child(s.at), 0, c.leaf); err != nil {
+	if c.leaf, err = c.tree.copyNode(s.page.childID(s.at), 0, c.leaf); err != nil {
 		return err
 	}
 	return c.enterLeaf()

@@ -54,11 +54,11 @@ func (t *Tree) merge(parent *step, i int) (bool, error) {
 	if i == 0 || i == branch.count() {
 		return false, nil
 	}
-	left, err := t.child(branch, i-1)
+	left, err := t.child(parent.page, i-1)
 	if err != nil {
 		return false, err
 	}
-	right, err := t.child(branch, i)
+	right, err := t.child(parent.page, i)
 	if err != nil {
 		return false, err
 	}
@@ -100,7 +100,7 @@ func (t *Tree) shorten() error {
 		t.work.set(head, emptyLeaf())
 	}
 	for head.node.level() > 0 && head.node.count() == 1 {
-		only, err := t.child(head.node, 0)
+		only, err := t.child(head, 0)
 		if err != nil {
 			return err
 		}

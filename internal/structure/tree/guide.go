@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math/bits"
+
+	"github.com/gojdbm/gojdbm/internal/base/record"
 )
 
 // A guide speeds the search of a branch that never changes. It holds four
@@ -12,6 +14,8 @@ import (
 type guide struct {
 	prefix []byte   // common to the keys
 	hints  []uint32 // what follows it in each key but the first
+	// children spares a lookup the two cache misses of reading a cell.
+	children []record.ID
 }
 
 func guideTo(branch node) (g guide) {
@@ -25,7 +29,19 @@ func guideTo(branch node) (g guide) {
 	for i := range g.hints {
 		g.hints[i] = hintOf(branch.key(i + 1)[len(g.prefix):])
 	}
+	g.children = make([]record.ID, count)
+	for i := range g.children {
+		g.children[i] = branch.child(i)
+	}
 	return g
+}
+
+// childID returns the id in cell i of a branch.
+func (p *page) childID(i int) record.ID {
+	if p.guide.children != nil {
+		return p.guide.children[i]
+	}
+	return p.node.child(i)
 }
 
 // hintOf keeps order: of two byte strings, the lesser never has the greater hint.
@@ -47,7 +63,7 @@ func commonLen(a, b []byte) (n int) {
 
 // route returns the cell of a branch under which key belongs.
 func (p *page) route(key []byte) int {
-	low, high := 1, p.node.count()
+	var low, high int
 	if g := &p.guide; g.hints != nil && bytes.HasPrefix(key, g.prefix) {
 		hint := hintOf(key[len(g.prefix):])
 		below := countBelow(g.hints, uint64(hint))
@@ -55,6 +71,8 @@ func (p *page) route(key []byte) int {
 			return below
 		}
 		low, high = 1+below, 1+countBelow(g.hints, uint64(hint)+1)
+	} else {
+		low, high = 1, p.node.count()
 	}
 	i, found := p.node.searchBetween(key, low, high)
 	if found {

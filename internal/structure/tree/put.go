@@ -64,7 +64,7 @@ func (t *Tree) descend(key []byte) (path []step, found bool, err error) {
 	for path = t.work.path[:0]; p.node.level() > 0; {
 		at := p.route(key)
 		path = append(path, step{p, at})
-		if p, err = t.child(p.node, at); err != nil {
+		if p, err = t.child(p, at); err != nil {
 			return nil, false, err
 		}
 	}

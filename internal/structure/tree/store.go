@@ -123,8 +123,8 @@ func (s *store) read(id record.ID) (*page, error) {
 
 // child returns the page under cell i of a branch. A leaf comes into the
 // workspace, so only changes may ask for one.
-func (s *store) child(parent node, i int) (*page, error) {
-	id, level := parent.child(i), parent.level()-1
+func (s *store) child(parent *page, i int) (*page, error) {
+	id, level := parent.childID(i), parent.node.level()-1
 	var p *page
 	var err error
 	switch {

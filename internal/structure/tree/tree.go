@@ -152,7 +152,7 @@ func (t *Tree) KeyNear(share float64) (key []byte, err error) {
 		if p.node.level() == 1 {
 			break
 		}
-		if p, err = t.child(p.node, at); err != nil {
+		if p, err = t.child(p, at); err != nil {
 			return nil, err
 		}
 	}
@@ -192,13 +192,13 @@ func (t *Tree) find(key []byte, spare *page) (_ cell, err error) {
 	t.journal.readKey(key)
 	p := t.head
 	for p.node.level() > 1 {
-		if p, err = t.child(p.node, p.route(key)); err != nil {
+		if p, err = t.child(p, p.route(key)); err != nil {
 			return nil, err
 		}
 	}
 	id, n := p.id, p.node
 	if n.level() == 1 {
-		id = n.child(p.route(key))
+		id = p.childID(p.route(key))
 		if n, err = t.copyNode(id, 0, spare.node); err != nil {
 			return nil, err
 		}
