@@ -11,14 +11,12 @@ import (
 )
 
 const (
-	// splitSize is the weight above which a node splits.
-	splitSize = 4 << 10
-	// leafByteWeight is what a byte of a leaf weighs. A lookup copies and
+	// splitSize is the weight above which a node splits. A lookup copies and
 	// checksums a whole leaf, and a change writes it, so both want leaves small;
 	// a scan pays for each leaf, so it wants many entries in one.
-	leafByteWeight = 2
+	splitSize = 4 << 10
 	// entryWeight is the least that an entry weighs, which keeps leaves of short
-	// entries smaller still.
+	// entries smaller than splitSize.
 	entryWeight = 64
 	// mergeSize is the weight below which a node looks for a neighbour to join.
 	mergeSize = splitSize / 4
@@ -77,7 +75,7 @@ func (n node) weight() int {
 	if n.level() > 0 {
 		return len(n)
 	}
-	return max(len(n)*leafByteWeight, n.count()*entryWeight)
+	return max(len(n), n.count()*entryWeight)
 }
 
 func (n node) offset(i int) int { return int(binary.LittleEndian.Uint16(n[1+2*i:])) }
