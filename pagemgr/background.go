@@ -194,9 +194,15 @@ func (c *checkpoint) claim(m *Manager, want request) (Run, error) {
 	if n := len(c.taken); n > 0 {
 		want.from = c.taken[n-1].End()
 	}
+	pin, err := m.Pin()
+	if err != nil {
+		return Run{}, err
+	}
+	defer pin.Release()
 	m.space.mu.Lock()
 	defer m.space.mu.Unlock()
-	newest := View{state: &m.head.Load().state}
+	newest, durable := View{state: &m.head.Load().state}, pin.View()
+	want.durable = &durable
 	return m.space.claim(c.owner, &newest, want)
 }
 

@@ -3,11 +3,13 @@ package pagemgr
 import (
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/internal/base/setup"
 	"github.com/gojdbm/gojdbm/internal/testkit/simdisk"
 )
@@ -94,4 +96,28 @@ func TestChangesToALeafInMemoryAllocateNothing(t *testing.T) {
 	}
 	commit(t, m, change)
 	require.Less(t, testing.AllocsPerRun(3, func() { begin(m, change).end() }), leaves/10.0)
+}
+
+// A copy-on-write file system needs space even to write over a header.
+func TestNoSpaceForAHeaderLeavesTheStoreWritable(t *testing.T) {
+	for header := range PageNo(headerPages) {
+		disk, m, run := newStore(t)
+		rng, model := rand.New(rand.NewPCG(1, 1)), map[Index]uint64{}
+		var refused atomic.Bool
+		disk.SetHook(func(c simdisk.Call) error {
+			if c.Op == simdisk.Write && Offset(c.Offset) == header.Offset() && !refused.Swap(true) {
+				return fault.ErrNoSpace
+			}
+			return nil
+		})
+		for m.checkpoints.Load() < 3 {
+			if tx := begin(m, func(tx *Tx) { tx.Set(words, 1, rng.Uint64()|1); model[1] = tx.Get(words, 1) }); tx.Commit() != nil {
+				require.NoError(t, m.WriteErr())
+			}
+		}
+		require.True(t, refused.Load())
+		scatter(t, m, rng, model)
+		require.NoError(t, check(m, run))
+		eachRecovery(t, disk, func(m *Manager) { require.Equal(t, model, read(m, contents)) })
+	}
 }

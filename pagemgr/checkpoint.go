@@ -4,6 +4,10 @@ import (
 	"cmp"
 	"crypto/rand"
 	"encoding/binary"
+	"errors"
+	"slices"
+
+	"github.com/gojdbm/gojdbm/internal/base/fault"
 )
 
 // The log's size is this share of the store's, between the bounds. A longer one
@@ -61,23 +65,36 @@ func (tx *Tx) checkpoint() (*snapshot, error) {
 func (m *Manager) turnHeaders(p *page, log logState) error {
 	m.turning.Lock()
 	defer m.turning.Unlock()
-	for at := range PageNo(headerPages) {
-		err := m.writeSynced(p[:], at.Offset())
-		if err == nil && at > 0 {
-			err = m.writeSynced(p[:], log.spare().Offset())
-		}
-		if err != nil {
-			// A header may have turned, so the old log can take no more. Try to
-			// turn it back, as a commit may be about to be reported as failed.
-			m.disk.breakWith(err)
-			for m.disk.write(m.header[:], at.Offset()) == nil && m.disk.change(m.disk.file.Sync) == nil && at > 0 {
-				at--
+	places := []PageNo{0, 1, log.spare()}
+	for i, at := range places {
+		if err := m.writeSynced(p[:], at.Offset()); err != nil {
+			// A commit may be about to be reported as failed. If only space was
+			// lacking and the headers are as they were, the old log can go on.
+			if m.turnBack(places[:i+1]) != nil || !errors.Is(err, fault.ErrNoSpace) {
+				m.disk.breakWith(err)
 			}
 			return err
 		}
 	}
 	m.header = p
 	m.reusable.Store(int64(log.start))
+	return nil
+}
+
+// turnBack restores the old header at those places that do not have it, last first.
+func (m *Manager) turnBack(places []PageNo) (err error) {
+	for _, at := range slices.Backward(places) {
+		var found page
+		if m.syncFailure() == nil && m.disk.readPlain(found[:], at.Offset()) == nil && found == *m.header {
+			continue
+		}
+		if err = m.disk.write(m.header[:], at.Offset()); err == nil {
+			err = m.failedSync(m.disk.change(m.disk.file.Sync))
+		}
+		if err != nil {
+			return err
+		}
+	}
 	return nil
 }
 

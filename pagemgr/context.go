@@ -56,7 +56,8 @@ func (c *Context) Alloc(count uint64) (Run, error) {
 	if err := s.grow(PageNo(v.InUse() + v.state.dirtyPages + v.margin() + c.held + count)); err != nil {
 		return Run{}, err
 	}
-	r, err := s.claim(c.owner, &v, request{least: count, most: count, from: c.next})
+	durable := pin.View()
+	r, err := s.claim(c.owner, &v, request{least: count, most: count, from: c.next, durable: &durable})
 	if err == nil {
 		c.next, c.held = r.End(), c.held+count
 	}

@@ -23,6 +23,8 @@ type Image struct {
 
 // Capture takes an image of the newest commit. Release must end it.
 func (m *Manager) Capture() (*Image, error) {
+	m.capturing.Lock()
+	defer m.capturing.Unlock()
 	m.committing.Lock()
 	if m.Closed() {
 		m.committing.Unlock()

@@ -39,9 +39,10 @@ type Manager struct {
 	background *checkpoint // the one that runs beside the commits, or nil
 	outdated   bool        // the headers are of an earlier format
 
-	turning  sync.Mutex   // held to change the headers
-	header   *page        // as it is on disk
-	reusable atomic.Int64 // the logPos from which that header needs the log
+	capturing sync.Mutex   // held to take an image, so that none waits for another while it holds up commits
+	turning   sync.Mutex   // held to change the headers
+	header    *page        // as it is on disk
+	reusable  atomic.Int64 // the logPos from which that header needs the log
 
 	flush   sync.Mutex    // see flushing
 	settled atomic.Uint64 // the Seq up to which values are synced in their places
@@ -58,6 +59,7 @@ type Manager struct {
 	unwritten batch
 	writing   batch // belongs to whoever syncs
 	syncing   bool
+	erasing   bool // the one that syncs is spoiling the records of failed commits
 	synced    sync.Cond
 }
 

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+	"testing/synctest"
 
 	"github.com/stretchr/testify/require"
 
@@ -151,5 +152,41 @@ func TestCommitsThatFindNoSpaceForTheirRecordsAreTakenBack(t *testing.T) {
 	eachRecovery(t, disk, func(m *Manager) {
 		require.Equal(t, map[Index]uint64{1: 1, 4: 4}, read(m, contents))
 		require.NoError(t, check(m, run))
+	})
+}
+
+func TestPagesThatOnlyAnUnsyncedCommitHasFreedAreNotClaimed(t *testing.T) {
+	_, m, run := newStore(t)
+	publish(m, func(tx *Tx) { tx.Free(run) })
+	c := must(m.NewContext())
+	defer c.Close()
+	for range run.End() {
+		page := must(c.Alloc(1)).First
+		require.False(t, run.First <= page && page < run.End(), "page %d is in use if the commit fails", page)
+	}
+}
+
+func TestAFailedCommitReturnsOnceItsRecordIsErased(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk, m, _ := newStore(t)
+		publish(m, func(tx *Tx) { tx.Set(words, 2, 2) })
+		failing, erase := m.head.Load(), make(chan struct{})
+		m.mu.Lock()
+		require.NoError(t, m.unwritten.writeBy(m.disk.write))
+		m.mu.Unlock()
+		disk.SetHook(func(simdisk.Call) error {
+			disk.SetHook(func(simdisk.Call) error { <-erase; return nil })
+			return fault.ErrNoSpace
+		})
+		results := make(chan error, 2)
+		for range cap(results) {
+			go func() { results <- m.await(failing) }()
+			synctest.Wait()
+		}
+		early := len(results)
+		close(erase)
+		require.Zero(t, early)
+		require.ErrorIs(t, <-results, fault.ErrNoSpace)
+		require.ErrorIs(t, <-results, fault.ErrNoSpace)
 	})
 }

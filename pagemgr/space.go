@@ -27,6 +27,10 @@ type space struct {
 type request struct {
 	least, most  uint64
 	from, before PageNo
+
+	// Who claims beside the writer gives the durable state too. The newest may yet
+	// be taken back, and the pages that it has released would be in use again.
+	durable *View
 }
 
 var errNoneLower = errors.New("no unused run lies low enough")
@@ -43,6 +47,13 @@ func (s *space) claim(owner claims.Owner, v *View, want request) (Run, error) {
 			// Past the end, take only what the file has: it may not grow.
 			room := uint64(max(s.disk.pages(), r.End()) - r.First)
 			r.Count = max(want.least, v.unusedFrom(r.First, min(want.most, room)))
+		}
+		if d := want.durable; d != nil {
+			r.Count = d.unusedFrom(r.First, r.Count)
+			if v.Fail(d.err) == nil && r.Count < want.least {
+				want.from = d.firstFit(r.First, want.least)
+				continue
+			}
 		}
 		if v.err != nil {
 			return Run{}, v.err

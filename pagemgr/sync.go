@@ -46,7 +46,7 @@ func (m *Manager) await(s *snapshot) error {
 func (m *Manager) awaitDurable(s *snapshot) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for s.failed == nil && m.durable.seq < s.seq {
+	for s.failed == nil && m.durable.seq < s.seq || s.failed != nil && m.erasing {
 		if m.syncing {
 			m.synced.Wait()
 		} else if err := m.sync(false); err != nil {
@@ -120,11 +120,12 @@ func (m *Manager) failUnsynced(err error) {
 	log := m.durable.log
 	m.unwritten.reset()
 	m.head.Store(m.durable)
-	m.rewound = true
+	m.rewound, m.erasing = true, true
 	m.mu.Unlock()
-	defer m.mu.Lock()
 	// They are about to be reported as failed, so the next Open must not find them.
 	_ = m.eraseFailed(log, records)
+	m.mu.Lock()
+	m.erasing = false
 }
 
 // eraseFailed erases those records of failed commits that may be whole. The others

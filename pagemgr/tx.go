@@ -113,6 +113,8 @@ func (tx *Tx) newEpoch() {
 // forgetFailedCommits takes back the edits that commits newer than the base have
 // left in its leaves.
 func (tx *Tx) forgetFailedCommits() {
+	tx.m.space.mu.Lock() // a claim may still be reading one of their states
+	defer tx.m.space.mu.Unlock()
 	for a := range Array(numArrays) {
 		tx.walk(a, func(n *node, _ int, _ uint64) bool {
 			if n.delta != nil {

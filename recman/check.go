@@ -18,7 +18,7 @@ import (
 //
 // The error lists all that was found, a line each, and matches ErrCorrupt.
 func (db *DB) Check(ctx context.Context) error {
-	return db.failed("check", db.withImage(func(im *pagemgr.Image, tx *Tx) error {
+	return db.failed("check", db.withImage(ctx, func(im *pagemgr.Image, tx *Tx) error {
 		report := auditImage(ctx, im, func(*audit.Report) {})
 		tx.auditNames(report)
 		if report.Whole() {
@@ -37,7 +37,7 @@ func (db *DB) Check(ctx context.Context) error {
 // Unused slots are copied as they are, so a backup may hold remains of deleted
 // records.
 func (db *DB) Backup(ctx context.Context, w io.Writer) error {
-	return db.failed("back up", db.withImage(func(im *pagemgr.Image, _ *Tx) error {
+	return db.failed("back up", db.withImage(ctx, func(im *pagemgr.Image, _ *Tx) error {
 		if w == nil {
 			return fmt.Errorf("%w: a nil writer", ErrInvalid)
 		}
@@ -49,9 +49,12 @@ func (db *DB) Backup(ctx context.Context, w io.Writer) error {
 }
 
 // withImage gives fn an image of the latest commit, and a transaction that reads it.
-func (db *DB) withImage(fn func(*pagemgr.Image, *Tx) error) error {
+func (db *DB) withImage(ctx context.Context, fn func(*pagemgr.Image, *Tx) error) error {
 	if !db.valid() {
 		return raw.ErrNoDB
+	}
+	if err := contextErr(ctx); err != nil {
+		return err
 	}
 	im, err := db.pages.Capture()
 	if err != nil {

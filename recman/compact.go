@@ -33,6 +33,9 @@ func (db *DB) CompactWithProgress(ctx context.Context, report func(Progress)) er
 	if !db.valid() {
 		return failed("compact", raw.ErrNoDB)
 	}
+	if err := contextErr(ctx); err != nil {
+		return db.failed("compact", err)
+	}
 	select {
 	case db.compacting <- struct{}{}:
 		defer func() { <-db.compacting }()

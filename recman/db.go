@@ -3,6 +3,7 @@ package recman
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"sync"
@@ -130,7 +131,7 @@ func (db *DB) Write(fn func(*Tx) error) error {
 // WriteContext is Write that gives up waiting for its turn when ctx ends. If ctx
 // ends before the commit, nothing changes.
 func (db *DB) WriteContext(ctx context.Context, fn func(*Tx) error) error {
-	if err := ctx.Err(); err != nil {
+	if err := contextErr(ctx); err != nil {
 		return db.failed("begin", err)
 	}
 	tx, err := db.beginWrite(ctx)
@@ -138,6 +139,14 @@ func (db *DB) WriteContext(ctx context.Context, fn func(*Tx) error) error {
 		return err
 	}
 	return tx.run(unlessCancelled(ctx, fn))
+}
+
+// contextErr is ctx.Err, or an error for a nil context.
+func contextErr(ctx context.Context) error {
+	if ctx == nil {
+		return fmt.Errorf("%w: a nil context", ErrInvalid)
+	}
+	return ctx.Err()
 }
 
 // unlessCancelled returns fn, made to fail if ctx has ended when it returns.

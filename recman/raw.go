@@ -57,7 +57,7 @@ func (r rawDB) IDField(v any) (record.ID, bool) {
 }
 
 func (r rawDB) Layout(ctx context.Context, fn func(first, count uint64, use audit.Use)) error {
-	return r.db.withImage(func(im *pagemgr.Image, _ *Tx) error {
+	return r.db.withImage(ctx, func(im *pagemgr.Image, _ *Tx) error {
 		return auditImage(ctx, im, func(r *audit.Report) { r.Shallow, r.OnPages = true, fn }).Finish()
 	})
 }

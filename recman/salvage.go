@@ -43,6 +43,9 @@ type Loss struct {
 // If the report tells of a lost commit record, what that commit changed may be
 // missing, or as it was before.
 func Salvage(ctx context.Context, src, dst string) (SalvageReport, error) {
+	if err := contextErr(ctx); err != nil {
+		return SalvageReport{}, failed("salvage", err)
+	}
 	s := salvage{ctx: ctx, lost: map[record.ID]record.Kind{}}
 	from, err := open(src, &Options{ReadOnly: true, Serializer: raw.AnySerializer}, setup.Config{OnLoss: s.loseInOpening})
 	if err != nil {

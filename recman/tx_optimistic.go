@@ -87,7 +87,7 @@ type undo struct {
 }
 
 func (db *DB) beginOptimisticTx(ctx context.Context) (*optimisticTx, error) {
-	if err := ctx.Err(); err != nil {
+	if err := contextErr(ctx); err != nil {
 		return nil, err
 	}
 	if !db.valid() {

@@ -2,6 +2,7 @@ package recman
 
 import (
 	"context"
+	"io"
 	"reflect"
 	"testing"
 
@@ -58,5 +59,16 @@ func TestZeroArgumentsCauseNoPanic(t *testing.T) {
 		db := must(OpenMemory(nil))
 		require.NotPanics(t, func() { _, _ = callWithZeros(reflect.ValueOf(must(db.BeginWrite())).Method(m.Index)) }, m.Name)
 		require.NoError(t, db.Close())
+	}
+}
+
+func TestANilContextGivesAnError(t *testing.T) {
+	db, nothing := newMemoryDB(t, nil), func(*Tx) error { return nil }
+	var ctx context.Context
+	for _, err := range []error{
+		db.WriteContext(ctx, nothing), db.WriteConcurrent(ctx, nothing), errorOf(db.InsertStream(ctx, zeros{})),
+		db.Check(ctx), db.Backup(ctx, io.Discard), db.Compact(ctx), errorOf(Salvage(ctx, tempPath(t), tempPath(t))),
+	} {
+		require.ErrorIs(t, err, ErrInvalid)
 	}
 }

@@ -215,7 +215,7 @@ func TestFieldsAddedRemovedRenamed(t *testing.T) {
 		Key     int
 		Removed []Base
 		Old     string
-		Url     string //nolint:revive // the next version mends the case
+		Url     string //nolint:revive // the next version corrects the case
 	}
 	type v2 struct {
 		Added *int

@@ -173,7 +173,7 @@ func TestSummariesAreCachedAndNeverStale(t *testing.T) {
 func TestAStuckWriterDelaysNoRequestForLong(t *testing.T) {
 	c, s := start(t, newPath(t))
 	c.put("https://a.example/")
-	s.patience = 10 * time.Millisecond
+	s.writeWait = 10 * time.Millisecond
 	tx, err := s.db.BeginWrite()
 	require.NoError(t, err)
 	defer func() { assert.NoError(t, tx.Rollback()) }()

@@ -14,7 +14,7 @@ import (
 type store struct {
 	db        *recman.DB
 	summaries *cache.Cache[string, summary] // by site
-	patience  time.Duration                 // how long a request waits for its turn to write
+	writeWait time.Duration                 // how long a request waits for its turn to write
 }
 
 func openStore(path string) (*store, error) {
@@ -22,7 +22,7 @@ func openStore(path string) (*store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &store{db: db, patience: 5 * time.Second}
+	s := &store{db: db, writeWait: 5 * time.Second}
 	if err = db.Write(upgrade); err == nil {
 		s.summaries, err = cache.Open[string, summary](db, "summaries", cache.Options{MaxBytes: 1 << 20, MissOnDecodeError: true})
 	}
@@ -35,7 +35,7 @@ func openStore(path string) (*store, error) {
 // change runs fn, and in the same commit drops the summary of b's site, so that
 // no summary is ever stale.
 func (s *store) change(ctx context.Context, b bookmark, fn func(*recman.Tx) error) error {
-	ctx, cancel := context.WithTimeout(ctx, s.patience)
+	ctx, cancel := context.WithTimeout(ctx, s.writeWait)
 	defer cancel()
 	return s.db.WriteContext(ctx, func(tx *recman.Tx) error {
 		if err := fn(tx); err != nil {
@@ -141,7 +141,7 @@ type summary struct {
 }
 
 func (s *store) summary(ctx context.Context, site string) (summary, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.patience)
+	ctx, cancel := context.WithTimeout(ctx, s.writeWait)
 	defer cancel()
 	return s.summaries.GetOrLoadWithTTL(ctx, site, s.summarize)
 }

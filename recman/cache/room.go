@@ -19,9 +19,9 @@ const (
 	// maxRounds ends the search for room that other writers keep taking. The
 	// whole cache has been evicted well before.
 	maxRounds = 12
-	// readerPatience is how long a reader may have held freed space back for a
+	// readerWait is how long a reader may have held freed space back for a
 	// write to go on waiting for it.
-	readerPatience = 100 * time.Millisecond
+	readerWait = 100 * time.Millisecond
 )
 
 // A finder opens a cache as tx sees it, and reports whether it exists.
@@ -136,7 +136,7 @@ func (st *state) trim(ctx context.Context, target int64) (found bool, err error)
 func (st *state) outwaitReaders(ctx context.Context) (store recman.Stats, ended bool, err error) {
 	store, err = st.db.Stats()
 	for latest := store.Commit; err == nil && store.OldestReader < latest; store, err = st.db.Stats() {
-		if store.OldestReaderLag >= readerPatience {
+		if store.OldestReaderLag >= readerWait {
 			return store, false, nil
 		}
 		select {

@@ -77,7 +77,7 @@ func (l Loss) Remedy() string {
 	case InInterface:
 		return "use a concrete type in place of the interface, or, under msgpack, name the type with serializer.Register"
 	case Marshaler:
-		return "mend the marshalers, or register exact ones with msgpack.Register, or give the type an Equal method if the change does not matter"
+		return "repair the marshalers, or register exact ones with msgpack.Register, or give the type an Equal method if the change does not matter"
 	}
 	return "use a type that the serializer keeps" + accept
 }
