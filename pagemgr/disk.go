@@ -150,6 +150,9 @@ func (d *disk) change(call func() error) error {
 
 func (d *disk) breakWith(cause error) {
 	err := fmt.Errorf("writes are refused until the store is reopened: %w", cause)
+	if errors.Is(cause, fault.ErrCorrupt) { // which reopening does not cure
+		err = fmt.Errorf("writes are refused: %w", cause)
+	}
 	if d.broken.CompareAndSwap(nil, &err) {
 		d.log.Error("the store refuses writes", "cause", cause)
 	}

@@ -73,6 +73,9 @@ func (d *disk) unmapOutgrown(next, oldest Seq) {
 	d.unmapIf(func(m heldMapping) bool { return m.until != 0 && m.until <= oldest })
 }
 
+// ReadAhead is View.ReadAhead for a reader that has no view at hand.
+func (m *Manager) ReadAhead() (end func()) { return m.disk.readAhead() }
+
 // readAhead has the mapping read ahead until the result is called. Otherwise it
 // brings in only the pages that are touched, as a fetch wants.
 func (d *disk) readAhead() (end func()) {

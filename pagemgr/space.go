@@ -123,6 +123,14 @@ func (tx *Tx) reserve(extra uint64) error {
 	return s.grow(tx.End() + PageNo(need-unused))
 }
 
+// Roomy reports whether so many pages can be taken, and leave all that is kept back.
+func (tx *Tx) Roomy(pages uint64) bool {
+	return tx.reserve(pages+tx.margin()) == nil
+}
+
+// Full reports whether the file could not grow when that was last tried.
+func (m *Manager) Full() bool { return m.space.tight.Load() }
+
 // Afford sees to it that word i can be set for good, and leave what is kept back
 // and spare pages more. That is so if its page exists. A refusal leaves Err unset.
 func (tx *Tx) Afford(a Array, i Index, spare uint64) error {

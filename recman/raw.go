@@ -62,6 +62,10 @@ func (r rawDB) Layout(ctx context.Context, fn func(first, count uint64, use audi
 	})
 }
 
+func (r rawDB) Full() bool { return r.db.pages.Full() }
+
+func (r rawDB) ReadAhead() func() { return r.db.pages.ReadAhead() }
+
 func (r rawDB) Latest(id record.ID) (raw.Entry, error) {
 	db := r.db
 	pin, err := db.pages.Pin()

@@ -39,9 +39,12 @@ func (a *Allocator) Put(data []byte, replaces Addr) (Addr, error) {
 	if len(data) > chunkSize {
 		return a.putTree(func(b *treeBuilder) error { return b.write(data) })
 	}
+	if !replaces.IsZero() && len(data) <= maxSlotSize && !a.pages.Roomy(2*minBlockPages) {
+		return a.putInAnyHole(data, replaces)
+	}
 	addr, err := a.replacePiece(data, replaces)
-	if err != nil && !replaces.IsZero() {
-		return a.putInAnyHole(data, err)
+	if errors.Is(err, fault.ErrNoSpace) && !replaces.IsZero() && len(data) <= maxSlotSize { // no run is long enough
+		return a.putInAnyHole(data, replaces)
 	}
 	return addr, err
 }

@@ -1,9 +1,8 @@
 package rwstore
 
 import (
-	"cmp"
 	"encoding/binary"
-	"errors"
+	"math/bits"
 
 	"github.com/gojdbm/gojdbm/internal/base/fault"
 	"github.com/gojdbm/gojdbm/pagemgr"
@@ -18,34 +17,62 @@ const (
 	trailerSize = 2
 )
 
-// putInAnyHole stores data in the smallest hole that there is, or returns refusal.
-func (a *Allocator) putInAnyHole(data []byte, refusal error) (Addr, error) {
-	tx, v := a.pages, &a.pages.View
-	if len(data) > maxSlotSize || !errors.Is(refusal, fault.ErrNoSpace) {
-		return Addr{}, refusal
+// putInAnyHole stores data in the smallest hole that there is. If there is none it
+// starts a block of the next power of two, which will serve the sizes below as well.
+func (a *Allocator) putInAnyHole(data []byte, replaces Addr) (Addr, error) {
+	tx, piece := a.pages, newPiece(data)
+	tx.Credit(replaces.footprint() - piece.footprint()) // not the padding, or a value that shrinks could count as growth
+	tx.Credit(-a.growth(replaces, len(data)))
+	b, slot, ok := smallestHole(&tx.View, len(data))
+	for !ok && a.Release(releaseBatch) > 0 {
+		b, slot, ok = smallestHole(&tx.View, len(data))
 	}
-	for c := classOf(len(data)); c < numClasses; c++ {
-		exact := c == classOf(len(data))
-		if c.get(v, takenField) == c.get(v, blocksField)*uint64(c.slots()) || !exact && len(data)+trailerSize > c.slotSize() {
-			continue
-		}
-		b, slot, ok := c.anyHole(v)
-		if !ok {
-			break
-		}
-		piece := newPiece(data)
-		if !exact {
-			data = binary.LittleEndian.AppendUint16(append(make([]byte, 0, c.slotSize()), data...)[:c.slotSize()-trailerSize], uint16(len(data)))
-			piece = newPiece(data).withDepth(paddedForm)
-		}
-		piece = piece.at(b.page, slot)
+	var err error
+	if ok {
 		b.occupy(tx, slot)
 		b.settle(tx)
-		tx.Credit(-piece.footprint())
-		a.write(piece, data)
-		return piece, tx.Err()
+	} else {
+		b.class = classOf(1 << bits.Len(uint(max(len(data), 1)-1)))
+		b.page, slot, err = a.takeSlot(b.class)
 	}
-	return Addr{}, cmp.Or(tx.Err(), refusal)
+	if tx.Credit(-replaces.footprint()); err != nil {
+		tx.Credit(piece.footprint())
+		return Addr{}, err
+	}
+	if size := b.class.slotSize(); b.class != classOf(len(data)) {
+		data = binary.LittleEndian.AppendUint16(append(make([]byte, 0, size), data...)[:size-trailerSize], uint16(len(data)))
+		piece = newPiece(data).withDepth(paddedForm)
+	}
+	piece = piece.at(b.page, slot)
+	a.write(piece, data)
+	return piece, tx.Err()
+}
+
+// growth returns the credit that is withheld from a value that is longer than the one
+// it replaces. Within a slot size, or into padding, it takes no more space; but if
+// that were free, inserts into a tree would use up what is kept for deletes.
+func (a *Allocator) growth(replaces Addr, size int) int64 {
+	before := replaces.footprint()
+	if replaces.depth() == 0 {
+		before = int64(replaces.size())
+	} else if v := a.pages.Fork(); replaces.depth() == paddedForm {
+		value, _ := appendPadded(&v, replaces, nil) // a damaged one counts as empty
+		before = int64(len(value))
+	}
+	if int64(size) <= before {
+		return 0
+	}
+	return max(replaces.footprint(), int64(size)) - before
+}
+
+// smallestHole finds a hole for size bytes. Any class above theirs has room for a trailer.
+func smallestHole(v *pagemgr.View, size int) (b block, slot int, ok bool) {
+	for c := classOf(size); c < numClasses; c++ {
+		if c.get(v, takenField) < c.get(v, blocksField)*uint64(c.slots()) {
+			return c.anyHole(v)
+		}
+	}
+	return block{}, 0, false
 }
 
 // anyHole finds a hole of the class, even in a block that is too full to be listed.

@@ -28,6 +28,10 @@ on a line and exits with code 4.`,
 	a.addJSON(cmd)
 	return a.command(cmd, 1, 1, func(args []string) error {
 		err := a.read(args[0], func(db *recman.DB) error {
+			if stats, err := db.Stats(); err == nil && stats.TornCommits > 0 {
+				a.note("The log ends in %s. That is usual after a crash; "+
+					"in a copy of an open store, it means that data is missing.", console.Count(int64(stats.TornCommits), "torn commit"))
+			}
 			defer a.progress("Checking", nil).Stop()
 			return db.Check(a.ctx)
 		})

@@ -107,7 +107,7 @@ func TestAFullStoreHasAWayOut(t *testing.T) {
 
 func TestAFullStoreEvictsOnlyWhereThatHelps(t *testing.T) {
 	skipInShortRun(t)
-	medium := make([]byte, 50_000)
+	medium := make([]byte, 100_000)
 	onFullStore(t, "a value that cannot fit, and a reader", recman.Options{}, func(t *testing.T, s fullStore) {
 		require.ErrorIs(t, s.Set("huge", make([]byte, storeLimit)), recman.ErrNoSpace)
 		require.Equal(t, s.entries, s.left())

@@ -155,6 +155,7 @@ func (r Range[T, K]) Count(tx *recman.Tx) (n int64, err error) {
 // Page returns up to n of the rows that All would yield, and the cursor of the next
 // page. The cursor "" is the start, and as next it means that no row follows. Every
 // page costs the same, however far in it lies and however many rows share a key.
+// With And, it also pays for the rows that the other ranges rule out.
 //
 // A cursor is safe in a URL. It marks a place between rows, so it lasts across
 // transactions and changes, and the opposite direction reads back from it. One that

@@ -41,6 +41,8 @@ func (noTx) Entries() iter.Seq2[Entry, error] {
 
 type noDB struct{}
 
+func (noDB) Full() bool                                      { return false }
+func (noDB) ReadAhead() func()                               { return func() {} }
 func (noDB) Serializer() Serializer                          { return AnySerializer }
 func (noDB) Encode(dst []byte, _ any) ([]byte, error)        { return dst, ErrNoDB }
 func (noDB) EncodeWhole(dst []byte, _ any) ([]byte, error)   { return dst, ErrNoDB }

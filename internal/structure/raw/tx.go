@@ -66,6 +66,10 @@ type Tx interface {
 
 // DB is an open store.
 type DB interface {
+	// Full reports whether the store is out of space, or nearly.
+	Full() bool
+	// ReadAhead has reads of the file bring in what follows too, until end is called.
+	ReadAhead() (end func())
 	// Serializer is the store's serializer.
 	Serializer() Serializer
 	// Encode appends the encoding of a user's value that is about to be stored.

@@ -28,6 +28,9 @@ type Cursor struct {
 	left int    // how many cells of leaf are still to visit
 	last bool   // the span ends in leaf
 
+	leaves       int // passed so far
+	endReadAhead func()
+
 	key, value []byte // of the current entry; key is nil if it is not in leaf
 	link       bool
 	scratch    []byte
@@ -35,6 +38,9 @@ type Cursor struct {
 	done       bool
 	err        error
 }
+
+// longWalk is after how many leaves a walk is taken for a scan, and reads ahead.
+const longWalk = 64
 
 var cursors = sync.Pool{New: func() any { return new(Cursor) }}
 
@@ -52,6 +58,9 @@ func (t *Tree) Scan(span keys.Span, backward bool) *Cursor {
 
 // Close recycles c, and with it the slices that Key and Value returned.
 func (c *Cursor) Close() {
+	if c.endReadAhead != nil {
+		c.endReadAhead()
+	}
 	if c.key != nil && !c.done {
 		c.tree.journal.narrow(c.span, c.key, c.backward())
 	}
@@ -194,6 +203,9 @@ func (c *Cursor) enterLeaf() error {
 
 // nextLeaf moves to the neighbouring leaf, or sets last if none is in the span.
 func (c *Cursor) nextLeaf() error {
+	if c.leaves++; c.leaves == longWalk {
+		c.endReadAhead = c.tree.tx.DB().ReadAhead()
+	}
 	for ; len(c.path) > 0; c.path = c.path[:len(c.path)-1] {
 		s := &c.path[len(c.path)-1]
 		if s.at += c.step; s.at < 0 || s.at >= s.page.node.count() {

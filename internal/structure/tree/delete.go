@@ -35,7 +35,7 @@ func (t *Tree) mergeUp(path []step) error {
 		switch {
 		case p.node.count() == 0:
 			merged, err = true, t.unlink(parent, parent.at)
-		case p.node.weight() < mergeSize:
+		case p.node.weight() < mergeSize && !t.tx.DB().Full(): // a full store may have no place for a larger node
 			if merged, err = t.merge(parent, parent.at); !merged && err == nil {
 				merged, err = t.merge(parent, parent.at+1)
 			}
