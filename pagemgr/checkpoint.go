@@ -13,7 +13,7 @@ import (
 // The log's size is this share of the store's, between the bounds. A longer one
 // would make checkpoints rarer, and Open after a crash slower.
 const (
-	logShare    = 20
+	logShare    = 32
 	minLogPages = 16
 	maxLogPages = 12 << 10
 )

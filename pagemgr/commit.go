@@ -86,7 +86,9 @@ func (tx *Tx) appendToLog() (*snapshot, error) {
 	if err := m.upgrade(); err != nil {
 		return nil, err
 	}
-	if tx.followCheckpoint(m.overdue(&tx.current)); m.overdue(&tx.current) || tx.movesLog() {
+	// A checkpoint that is put in force only once the log is full would be followed by another.
+	nearlyFull := 8*log.used() > 7*log.size()
+	if tx.followCheckpoint(nearlyFull || m.overdue(&tx.current)); m.overdue(&tx.current) || tx.movesLog() {
 		return nil, errLogFull
 	}
 	r, values, ranges, err := tx.writeData()

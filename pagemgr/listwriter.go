@@ -2,6 +2,7 @@ package pagemgr
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/gojdbm/gojdbm/internal/base/crc"
 	"github.com/gojdbm/gojdbm/internal/base/fault"
@@ -116,7 +117,12 @@ type listWriter struct {
 	paced func(Run) error
 }
 
+var spanBuffers = sync.Pool{New: func() any { return new([maxSpan]byte) }}
+
 func (w *listWriter) writeAll() (trees [numArrays]tree) {
+	buffer := spanBuffers.Get().(*[maxSpan]byte)
+	defer spanBuffers.Put(buffer)
+	w.batch = buffer[:0]
 	for a, t := range w.state.trees {
 		if trees[a] = t; t.root.dirty() {
 			trees[a] = newTree(Array(a), w.write(t.root, t.height, Array(a)), t.height, w.End())

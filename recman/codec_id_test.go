@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"log/slog"
 	"reflect"
 	"testing"
 
@@ -95,7 +96,7 @@ func TestIDFieldIsNotStored(t *testing.T) {
 			require.Equal(t, want, data)
 		}
 	})
-	db := memoryStore(t, recman.Options{})
+	db := memoryStore(t, recman.Options{Logger: slog.New(slog.DiscardHandler)})
 	_, stored := storedAndFetched[any](t, db, Identified{999, "a"})
 	require.Equal(t, map[string]any{"Name": "a"}, stored)
 

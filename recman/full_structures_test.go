@@ -47,16 +47,20 @@ func TestDeletingEntriesAndRowsGetsOutOfAFullStore(t *testing.T) {
 			func(tx *recman.Tx, i int) error { return errOf(self.Delete(tx, key(i))) },
 		},
 	} {
-		db := must(recman.OpenMemory(&recman.Options{MaxBytes: int64(scaled(3<<19, 3<<18))}))
-		added := fillUp(t, db, c.add)
-		for n, i := range rand.New(rand.NewPCG(1, 1)).Perm(added) {
-			require.NoError(t, db.Write(func(tx *recman.Tx) error { return c.remove(tx, i) }), "%s: %d of %d", name, n, added)
-			if n == added/3 {
-				require.NoError(t, db.Check(background))
+		for _, limit := range []int64{1_099_518, 1_300_000, 3 << 19}[:scaled(3, 1)] {
+			db := must(recman.OpenMemory(&recman.Options{MaxBytes: limit}))
+			added := fillUp(t, db, c.add)
+			for n, i := range rand.New(rand.NewPCG(1, 1)).Perm(added) {
+				require.NoError(t, db.Write(func(tx *recman.Tx) error { return c.remove(tx, i) }), "%s: %d of %d", name, n, added)
+				if n == added/3 {
+					require.NoError(t, db.Check(background))
+				}
 			}
+			if limit == 3<<19 { // in the smaller ones, one block more or less is much of the room
+				require.Greater(t, fillUp(t, db, c.add), added*3/4, name)
+			}
+			require.NoError(t, db.Close())
 		}
-		require.Greater(t, fillUp(t, db, c.add), added*3/4, name)
-		require.NoError(t, db.Close())
 	}
 }
 

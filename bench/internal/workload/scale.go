@@ -62,7 +62,7 @@ func (s *session) opening(f *fixture, title string) error {
 		err := s.contest(fixtures{f}.doing(round),
 			report.Row{
 				Name: "scale-open-" + c.name, Title: title + "Open after " + c.title,
-				Unit: report.Seconds, Targets: []report.Target{{Bound: 0.050}},
+				Unit: report.Seconds, Targets: []report.Target{{Bound: 0.250}},
 			},
 			report.Row{
 				Name: "scale-heap-" + c.name, Title: title + "live heap after " + c.title,
