@@ -80,7 +80,7 @@ func (m *Manager) dirtyLimit(st *state) int {
 
 // due reports whether a checkpoint should start, to end before it is overdue.
 func (m *Manager) due(st *state) bool {
-	return 3*st.log.used() > 2*st.log.size() || 4*st.dirtyBytes > 3*m.dirtyLimit(st) || 4*st.dirtyPages > 3*m.limits.DirtyPages
+	return 5*st.log.used() > 3*st.log.size() || 4*st.dirtyBytes > 3*m.dirtyLimit(st) || 4*st.dirtyPages > 3*m.limits.DirtyPages
 }
 
 func (m *Manager) overdue(st *state) bool {
@@ -173,6 +173,9 @@ func (c *checkpoint) write(m *Manager) error {
 		c.taken, need = append(c.taken, r), need-r.Count
 	}
 	w := listWriter{View: &v, runs: append([]Run(nil), c.taken...), warm: true}
+	if len(c.taken) > 0 {
+		w.pacedTo = c.taken[0].First
+	}
 	w.paced = func(r Run) error { return c.writeBack(m, r) }
 	if c.trees = w.writeAll(); v.err != nil {
 		return v.err
@@ -209,7 +212,9 @@ func (c *checkpoint) claim(m *Manager, want request) (Run, error) {
 // prepareLog zeroes the area of a longer log, if one is needed and there is room.
 func (c *checkpoint) prepareLog(m *Manager, v *View) error {
 	pages, outgrown := m.logWanted(v)
-	if !outgrown {
+	// A move takes a second checkpoint at once. Where changes are scattered, the file
+	// would grow by another copy of the lists, so there it waits until it doubles the log.
+	if !outgrown || v.state.dirtyPages > pages/2 && pages < min(2*v.state.log.area.Count, maxLogPages) {
 		return nil
 	}
 	m.space.mu.Lock()

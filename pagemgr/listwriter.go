@@ -113,8 +113,10 @@ type listWriter struct {
 	// warm keeps the new nodes in memory, verified, so that going on from them
 	// costs the writer nothing. Otherwise the trees hold only their roots.
 	warm bool
-	// paced, if set, is called after each batch is written.
-	paced func(Run) error
+	// paced, if set, is called with the stretch of the file that each maxSpan bytes went to.
+	paced   func(Run) error
+	unpaced int // bytes
+	pacedTo PageNo
 }
 
 var spanBuffers = sync.Pool{New: func() any { return new([maxSpan]byte) }}
@@ -196,8 +198,10 @@ func (w *listWriter) put(p *page) PageNo {
 func (w *listWriter) flush() {
 	if len(w.batch) > 0 && w.err == nil {
 		_ = w.Fail(w.state.m.disk.write(w.batch, w.first.Offset()))
-		if w.paced != nil && w.err == nil {
-			_ = w.Fail(w.paced(Run{w.first, uint64(len(w.batch) / PageSize)}))
+		if w.unpaced += len(w.batch); w.paced != nil && w.err == nil && w.unpaced >= maxSpan {
+			from, to := min(w.pacedTo, w.first), w.first+PageNo(len(w.batch)/PageSize)
+			_ = w.Fail(w.paced(Run{from, uint64(to - from)}))
+			w.unpaced, w.pacedTo = 0, to
 		}
 	}
 	w.batch = w.batch[:0]

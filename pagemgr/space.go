@@ -16,7 +16,8 @@ type space struct {
 	disk     *disk
 	growBy   PageNo // 0: in proportion to the file
 	maxPages PageNo
-	tight    atomic.Bool // the last attempt to grow failed
+	refused  atomic.Bool // the last attempt to grow failed
+	tight    atomic.Bool // and there has not been room to spare since
 
 	mu     sync.Mutex
 	claims claims.Set[PageNo]
@@ -94,6 +95,7 @@ func (s *space) grow(need PageNo) error {
 			err = s.disk.resize(need)
 		}
 	}
+	s.refused.Store(err != nil)
 	s.tight.Store(err != nil)
 	return err
 }
@@ -128,8 +130,12 @@ func (tx *Tx) Roomy(pages uint64) bool {
 	return tx.reserve(pages+tx.margin()) == nil
 }
 
-// Full reports whether the file could not grow when that was last tried.
-func (m *Manager) Full() bool { return m.space.tight.Load() }
+// Full reports whether the file could not grow when that was last tried, and has
+// little more unused than what is kept back.
+func (m *Manager) Full() bool {
+	v := View{state: &m.head.Load().state}
+	return m.space.refused.Load() && uint64(m.disk.pages()) < v.InUse()+3*v.margin()
+}
 
 // Afford sees to it that word i can be set for good, and leave what is kept back
 // and spare pages more. That is so if its page exists. A refusal leaves Err unset.
