@@ -187,3 +187,9 @@ func (tx *Tx) Local(key raw.Key, create func() raw.Local) raw.Local {
 	}
 	return tx.locals[key]
 }
+
+// Full is false, as memory has no limit.
+func (s *Store) Full() bool { return false }
+
+// ReadAhead does nothing, as there is no file.
+func (s *Store) ReadAhead() (end func()) { return func() {} }
