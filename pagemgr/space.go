@@ -105,7 +105,7 @@ func (s *space) grow(need PageNo) error {
 //
 // A transaction that takes more than it frees must leave all of it when it
 // allocates, and half when it commits. Any other may allocate from the one half,
-// and commit into the other.
+// and commit into the other, unless it has become one that takes more by then.
 func (v *View) margin() uint64 { return marginFor(v.InUse()) }
 
 func marginFor(pages uint64) uint64 { return 32 + min(pages/8, 256) + pages/512 }
@@ -156,12 +156,34 @@ func (tx *Tx) Credit(bytes int64) { tx.current.credit += bytes }
 func (tx *Tx) Alloc(count uint64) (Run, error) {
 	margin := tx.margin()
 	if tx.current.credit >= 0 {
+		tx.borrowed = tx.borrowed || !tx.Roomy(count)
 		margin /= 2
+	} else if err := tx.keepRun(count); err != nil {
+		return Run{}, err
 	}
 	if err := tx.reserve(count + margin); err != nil {
 		return Run{}, err
 	}
 	return tx.allocate(request{least: count, most: count})
+}
+
+// keptRun is how many of the pages that are kept back must lie together. Single
+// ones serve a checkpoint, but not a block for the tree nodes that a delete rewrites.
+const keptRun = 16
+
+// keepRun sees to it that count pages can be taken, and leave keptRun.
+func (tx *Tx) keepRun(count uint64) error {
+	s := &tx.m.space
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	both := Run{tx.End(), count + keptRun}
+	if both.End() > s.disk.pages() {
+		both.First = tx.firstFit(0, both.Count)
+	}
+	if both.End() > s.disk.pages() && tx.firstFit(0, count) < tx.End() {
+		both.Count = keptRun // the others come from a hole
+	}
+	return s.grow(both.End())
 }
 
 // AllocBelow is Alloc for a run that starts before a page, if there is one and
