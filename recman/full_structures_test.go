@@ -9,6 +9,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/gojdbm/gojdbm/internal/base/setup"
+	"github.com/gojdbm/gojdbm/internal/base/vfs"
 	"github.com/gojdbm/gojdbm/recman"
 	"github.com/gojdbm/gojdbm/recman/btree"
 	"github.com/gojdbm/gojdbm/recman/table"
@@ -47,8 +49,8 @@ func TestDeletingEntriesAndRowsGetsOutOfAFullStore(t *testing.T) {
 			func(tx *recman.Tx, i int) error { return errOf(self.Delete(tx, key(i))) },
 		},
 	} {
-		for _, limit := range []int64{1_099_518, 1_300_000, 3 << 19}[:scaled(3, 1)] {
-			db := must(recman.OpenMemory(&recman.Options{MaxBytes: limit}))
+		for _, limit := range []int64{1_099_518, 1_265_664, 3 << 19}[:scaled(3, 1)] {
+			db := must(recman.OpenOn(new(vfs.Memory), &recman.Options{MaxBytes: limit}, setup.Limits{Lockstep: true}))
 			added := fillUp(t, db, c.add)
 			for n, i := range rand.New(rand.NewPCG(1, 1)).Perm(added) {
 				require.NoError(t, db.Write(func(tx *recman.Tx) error { return c.remove(tx, i) }), "%s: %d of %d", name, n, added)
@@ -56,9 +58,7 @@ func TestDeletingEntriesAndRowsGetsOutOfAFullStore(t *testing.T) {
 					require.NoError(t, db.Check(background))
 				}
 			}
-			if limit == 3<<19 { // in the smaller ones, one block more or less is much of the room
-				require.Greater(t, fillUp(t, db, c.add), added*3/4, name)
-			}
+			require.Greater(t, fillUp(t, db, c.add), added/2, "%s: so small a store has just a few blocks", name)
 			require.NoError(t, db.Close())
 		}
 	}

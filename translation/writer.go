@@ -25,6 +25,7 @@ type Writer struct {
 // progress is the Writer's own state that a savepoint restores.
 type progress struct {
 	changed bool
+	nodes   int64              // added, less those deleted
 	lowest  slot               // no unused slot that it may take lies below
 	since   freelists.Position // where this transaction's versions start
 }
@@ -165,6 +166,7 @@ func (w *Writer) replace(s slot, entry words) error {
 	} else if is && !was {
 		w.pages.Credit(-entryBytes)
 	}
+	w.chargeNodes(old.kind() == record.Node, entry.kind() == record.Node)
 	if was, is := old.kind().Counted(), entry.kind().Counted(); was != is {
 		w.pages.AddVar(varChurn, 1)
 		if is {
@@ -174,4 +176,18 @@ func (w *Writer) replace(s slot, entry words) error {
 		}
 	}
 	return w.pages.Err()
+}
+
+// chargeNodes makes a transaction that adds nodes count as growth on a full store. The
+// halves of a split may take less than the whole did, and so pass for a delete.
+func (w *Writer) chargeNodes(was, is bool) {
+	if was && !is {
+		if w.nodes--; w.nodes == 0 {
+			w.pages.Credit(pagemgr.PageSize)
+		}
+	} else if is && !was {
+		if w.nodes++; w.nodes == 1 {
+			w.pages.Credit(-pagemgr.PageSize)
+		}
+	}
 }
