@@ -84,3 +84,16 @@ func TestARecordCanShrinkToAnySizeOnAFullStore(t *testing.T) {
 		require.NoError(t, db.Check(background))
 	}
 }
+
+func TestDroppingAMapGetsOutOfAFullStoreOfAnySize(t *testing.T) {
+	entries := btree.New[string, int]("m")
+	for limit := int64(1_000_000); limit < int64(scaled(1_300_000, 1_050_000)); limit += 25_000 {
+		db := must(recman.OpenOn(new(vfs.Memory), &recman.Options{MaxBytes: limit}, setup.Limits{Lockstep: true}))
+		fillUp(t, db, func(tx *recman.Tx, i int) error {
+			return entries.Put(tx, fmt.Sprintf("%x%060d", uint32(i)*0x9e3779b9, i), i)
+		})
+		require.NoError(t, db.Write(entries.Drop), limit)
+		require.NoError(t, errOf(db.InsertBytes(filled(100_000))), limit)
+		require.NoError(t, db.Close())
+	}
+}

@@ -86,7 +86,9 @@ func newStore(db *recman.DB) *store {
 	s := &store{DB: db, objects: must(cache.NewObjects[[]byte](db, cache.Options{MaxBytes: 100_000}))}
 	for actor := range s.caches {
 		s.caches[actor] = must(cache.Open[int, []byte](db, fmt.Sprint("cache ", actor), cache.Options{MaxBytes: cacheBytes}))
-		s.caches[actor].OnEvict(func(e cache.Eviction[int]) { demand(e.Key < numKeys, "key %d, which was never set, is evicted", e.Key) })
+		must(s.caches[actor].OnEvict(func(e cache.Eviction[int]) {
+			demand(e.Key < numKeys, "key %d, which was never set, is evicted", e.Key)
+		}))
 	}
 	return s
 }
