@@ -91,7 +91,7 @@ func TestTheDirectWayAgreesWithEverySnapshot(t *testing.T) {
 }
 
 // An autocommit fetch holds no pin, so the writer reuses, moves and unmaps what it reads.
-func TestLoneFetchesBesideRewritesAndCompaction(t *testing.T) {
+func TestAutocommitFetchesBesideRewritesAndCompaction(t *testing.T) {
 	const records = 64
 	db := newDB(t)
 	value := func(version uint64) []byte {
