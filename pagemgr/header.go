@@ -2,6 +2,7 @@ package pagemgr
 
 import (
 	"bytes"
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -121,7 +122,7 @@ func decodeHeader(p *page, at PageNo) (*header, error) {
 	h.log = logState{
 		checkpoint: h.seq, proven: Seq(le.Uint64(p[32:])), salt: le.Uint64(p[40:]),
 		area:   Run{PageNo(le.Uint64(p[48:])), le.Uint64(p[56:])},
-		header: new(*p), lastSum: le.Uint32(p[lastSumAt:]), start: logPos(le.Uint64(p[startAt:])),
+		header: (*page)(bytes.Clone(p[:])), lastSum: le.Uint32(p[lastSumAt:]), start: logPos(le.Uint64(p[startAt:])),
 	}
 	h.log.last, h.log.tail = h.log.start, h.log.start
 	h.label = string(p[labelAt+1:][:min(p[labelAt], maxLabel)])
