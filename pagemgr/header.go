@@ -2,7 +2,6 @@ package pagemgr
 
 import (
 	"bytes"
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -178,7 +177,7 @@ func (m *Manager) findSpare() (newest *header, p *page) {
 		buf := pageBuffers.Get().(*page)
 		if m.disk.read(buf[:], at.Offset()) == nil {
 			if h, err := decodeHeader(buf, at); err == nil && h.log.spare() == at && (newest == nil || h.seq > newest.seq) {
-				newest, p = h, new(*buf)
+				newest, p = h, (*page)(bytes.Clone(buf[:]))
 			}
 		}
 		pageBuffers.Put(buf)
