@@ -80,6 +80,7 @@ func Run(c Config, seed uint64, total *Tally) error {
 		s := &session{life: l, plan: l.draw()}
 		err := attempt(func() {
 			if l.reopen(possible); n < c.Sessions {
+				s.recovered = l.disk.Size()
 				possible = s.live()
 				total.add(s)
 			}

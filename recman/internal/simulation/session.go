@@ -48,6 +48,7 @@ func (p plan) String() string {
 
 // A session is one time that the store is open.
 type session struct {
+	recovered int64 // the file's size at the start: reopen has no limit, and may have grown it
 	*life
 	*store
 	plan

@@ -90,7 +90,7 @@ func (s *session) chore(rng *rand.Rand) {
 		s.rebuildElsewhere()
 	default:
 		stats, kept := must(s.Stats()), must(s.caches[rng.IntN(numActors)].Stats())
-		demand(s.opts.MaxBytes == 0 || stats.FileBytes <= s.opts.MaxBytes, "the file has passed its limit")
+		demand(s.opts.MaxBytes == 0 || stats.FileBytes <= max(s.opts.MaxBytes, s.recovered), "the file has passed its limit")
 		demand(kept.Bytes <= cacheBytes && s.objects.Stats().HitRatio() <= 1, "a cache counts %d bytes", kept.Bytes)
 	}
 }
